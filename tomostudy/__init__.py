@@ -1,0 +1,1 @@
+"""Monte-Carlo evaluation of emission tomography reconstruction."""

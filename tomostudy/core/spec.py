@@ -1,0 +1,97 @@
+"""Checked, immutable parameters: the base of every method, prior, phantom and study table."""
+
+import types
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from tomostudy.core.errors import InputError, suggest
+
+
+def alternatives(annotation: Any) -> Iterator[Any]:
+    """The plain types that an annotation allows, with unions and `Annotated` opened."""
+    origin = typing.get_origin(annotation)
+    if origin is Annotated:
+        yield from alternatives(typing.get_args(annotation)[0])
+    elif origin in (typing.Union, types.UnionType):
+        for member in typing.get_args(annotation):
+            yield from alternatives(member)
+    else:
+        yield annotation
+
+
+class Spec(BaseModel):
+    """Parameters as annotated class attributes. Unknown names and NaN are errors."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+        protected_namespaces=(),
+    )
+
+    kind: ClassVar[str] = ""
+    """The word for this class in a study file."""
+
+    citation: ClassVar[str] = ""
+    """Author and year of the source, for the methods paragraph."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, raw: Any) -> Any:
+        if not isinstance(raw, Mapping):
+            return raw
+        tidy = {}
+        for key, value in raw.items():
+            if key not in cls.model_fields:
+                raise InputError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
+            allowed = list(alternatives(cls.model_fields[key].annotation))
+            if isinstance(value, np.generic):
+                value = value.item()
+            if isinstance(value, bool) and bool not in allowed and {int, float} & set(allowed):
+                raise InputError(f"{key}: expected a number, not {str(value).lower()}")
+            if isinstance(value, str) and any(typing.get_origin(t) is Literal for t in allowed):
+                value = value.strip().lower()
+            tidy[key] = value
+        return tidy
+
+    @classmethod
+    def parse(cls, raw: Any, where: str = "") -> Self:
+        """Build from a table. An error names the key, after the prefix `where`."""
+        try:
+            return cls.model_validate(raw)
+        except ValidationError as error:
+            raise InputError(explain(error, where)) from None
+
+    @classmethod
+    def sweep(cls, **parameters: Any) -> dict[str, Any]:
+        """An entry for a `Study` built in Python, in which every list is swept."""
+        return {"kind": cls, **parameters}
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some parameters changed."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return self.parse({**given, **changes})
+
+
+def explain(error: ValidationError, where: str) -> str:
+    """Pydantic's first complaint as one sentence that starts with the key."""
+    first = error.errors()[0]
+    key = where
+    for part in first["loc"]:
+        if isinstance(part, int):
+            key += f"[{part + 1}]"
+        elif part.isidentifier() and part not in ("int", "float", "str", "bool"):
+            key += f".{part}" if key else part  # the other parts name a branch of a union
+    if first["type"] == "value_error":
+        text = str(first["ctx"]["error"])
+    elif first["type"] == "missing":
+        text = "this key is required. Add it."
+    else:
+        text = f"{first['msg'].replace('Input should', 'should')}, not {first['input']!r:.60}"
+    return f"{key}: {text}" if key else text

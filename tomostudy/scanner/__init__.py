@@ -1,0 +1,1 @@
+"""Geometry, the projector, the physics around it, and noise."""
