@@ -1,0 +1,174 @@
+"""Decorators that run a formula, written for plain arrays, as one compiled pass over a block.
+
+A formula may use + − * /, comparisons, & and |, and NumPy's `where`, `maximum`, `minimum`, `abs`,
+`sqrt`, `exp` and `log`. Its arguments may be blocks, single images, numbers, or a number per
+replicate shaped (replicates, 1, 1). On anything but float32 blocks, NumPy evaluates it.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.lanes import blocks
+
+Formula = Callable[..., Any]
+Compiled = Callable[..., Array]
+
+EIGHT_STEPS = np.array([(r, c) for r in (-1, 0, 1) for c in (-1, 0, 1) if r or c])
+EIGHT_WEIGHTS = 1 / np.hypot(*EIGHT_STEPS.T) / (4 + 4 / np.sqrt(2))
+
+
+def pixelwise(formula: Formula) -> Compiled:
+    """Evaluate the formula at every pixel of every replicate, in one pass."""
+
+    @functools.wraps(formula)
+    def run(*args: Any) -> Array:
+        shape, operands = _operands(args)
+        if not shape:
+            return _with_numpy(formula, args)
+        out = blocks.empty(shape[0], shape[1:])
+        _loop(formula, "pixelwise", len(args))(blocks.table(out), *operands)
+        return out
+
+    return run
+
+
+def summed(formula: Formula) -> Compiled:
+    """Sum the formula over the pixels: one float64 per replicate."""
+
+    @functools.wraps(formula)
+    def run(*args: Any) -> Array:
+        shape, operands = _operands(args)
+        if not shape:
+            return _with_numpy(formula, args).sum(axis=(-2, -1), dtype=np.float64)
+        out, partial = np.zeros(shape[0]), np.empty(shape[0], np.float32)
+        _loop(formula, "summed", len(args))(out, shape[1] * shape[2], partial, *operands)
+        return out
+
+    return run
+
+
+def over_neighbours(fields: int = 1) -> Callable[[Formula], Compiled]:
+    """Σ_k w_k·formula(x_j, x_k, ...) at every pixel j, with pairs that leave the grid dropped.
+
+    Each of the first `fields` arguments reaches the formula twice: at j, then at k. The
+    neighbours are the nearest eight, w ∝ 1 or 1/√2 summing to 1, unless `steps` and `weights`
+    name others.
+    """
+
+    def decorate(formula: Formula) -> Compiled:
+        @functools.wraps(formula)
+        def run(*args: Any, steps: Array = EIGHT_STEPS, weights: Array = EIGHT_WEIGHTS) -> Array:
+            shape, operands = _operands(args)
+            if not shape:
+                return _neighbours_with_numpy(formula, args[:fields], args[fields:], steps, weights)
+            out = blocks.empty(shape[0], shape[1:])
+            loop = _loop(formula, "over_neighbours", len(args), fields, shape[0])
+            loop(blocks.table(out), *shape[1:], steps, weights.astype(np.float32), *operands)
+            return out
+
+        return run
+
+    return decorate
+
+
+def over_window(formula: Formula) -> Compiled:
+    """formula(nine pixels in reading order, ...) at every pixel, with the edges repeated."""
+
+    @functools.wraps(formula)
+    def run(x: Array, *args: Any) -> Array:
+        shape, operands = _operands((x, *args))
+        rows, cols = x.shape[-2:]
+        if not shape:
+            padded = np.pad(x, [(0, 0)] * (x.ndim - 2) + [(1, 1), (1, 1)], mode="edge")
+            window = [padded[..., r : r + rows, c : c + cols] for r in range(3) for c in range(3)]
+            return _with_numpy(formula, (*window, *args))
+        out = blocks.empty(shape[0], shape[1:])
+        _loop(formula, "over_window", len(operands))(blocks.table(out), rows, cols, *operands)
+        return out
+
+    return run
+
+
+def _loop(*description: Any) -> Any:
+    from tomostudy.lanes.kernels.loops import around
+
+    return around(*description)
+
+
+def _operands(args: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
+    """The block's shape and the arguments as the loops read them; no shape if NumPy must do it."""
+    stacks = [a for a in args if np.ndim(a) == 3 and a.shape[1:] != (1, 1)]
+    if not stacks or len(stacks[0]) not in blocks.WIDTHS:
+        return (), []
+    shape = stacks[0].shape
+    operands: list[Any] = []
+    for arg in args:
+        form = np.shape(arg)
+        if form == ():
+            operands.append(np.float32(arg))
+        elif form == shape and arg.dtype == np.float32:
+            operands.append(blocks.table(blocks.pack(arg)))
+        elif form == shape[1:]:
+            operands.append(np.ascontiguousarray(arg, np.float32).reshape(-1))
+        elif form == (shape[0], 1, 1):
+            operands.append(np.ascontiguousarray(arg, np.float32).reshape(1, 1, -1))
+        else:
+            return (), []
+    return shape, operands
+
+
+def _with_numpy(formula: Formula, args: tuple[Any, ...]) -> Array:
+    with np.errstate(all="ignore"):  # `where` evaluates the branch that it does not take
+        return np.asarray(formula(*args))
+
+
+def _neighbours_with_numpy(
+    formula: Formula, fields: tuple[Array, ...], rest: tuple[Any, ...], steps: Array, weights: Array
+) -> Array:
+    def overlap(step: int, length: int) -> slice:
+        return slice(max(step, 0), max(length + min(step, 0), 0))
+
+    total = np.zeros_like(fields[0])
+    rows, cols = total.shape[-2:]
+    for (r, c), weight in zip(steps.tolist(), weights.tolist(), strict=True):
+        here = (..., overlap(-r, rows), overlap(-c, cols))
+        there = (..., overlap(r, rows), overlap(c, cols))
+        pairs = [field[place] for field in fields for place in (here, there)]
+        total[here] += weight * _with_numpy(formula, (*pairs, *rest))
+    return total
+
+
+@summed
+def dot(a: Array, b: Array) -> Array:
+    return a * b
+
+
+@pixelwise
+def multiply_add(a: Array, b: Array, c: Array) -> Array:
+    return a * b + c
+
+
+@pixelwise
+def multiply(a: Array, b: Array) -> Array:
+    return a * b
+
+
+@pixelwise
+def divide(a: Array, b: Array) -> Array:
+    """a/b, and 0 where b is not positive: nothing is seen there."""
+    return np.where(b > 0, a / b, 0)
+
+
+@pixelwise
+def choose(flag: Array, a: Array, b: Array) -> Array:
+    """a where flag is positive, else b."""
+    return np.where(flag > 0, a, b)
+
+
+@summed
+def squared_distance(a: Array, b: Array) -> Array:
+    return (a - b) * (a - b)

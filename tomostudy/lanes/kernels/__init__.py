@@ -1,0 +1,1 @@
+"""Compiled loops. Each has a NumPy twin, in the tests or beside its caller."""

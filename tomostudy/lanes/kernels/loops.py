@@ -1,0 +1,84 @@
+"""The loops that `lanes.formulas` wraps around a formula, written out for its arguments.
+
+They are generated as text because numba caches on disk only what it can tie to a source file: each
+is compiled under the name and the file of its formula.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tomostudy.lanes.kernels import vectors
+from tomostudy.lanes.kernels.jit import inline, kernel
+
+_LOOPS = {
+    "pixelwise": """
+def loop(out, {names}):
+    pixels, lanes = out.shape
+    for p in range(pixels):
+        for lane in range(0, lanes, 16):
+            store(out, p * lanes + lane, formula({here}))
+""",
+    # Float32 holds only short partial sums.
+    "summed": """
+def loop(out, pixels, partial, {names}):
+    for first in range(0, pixels, 32):
+        for lane in range(0, len(out), 16):
+            total = splat(0, 16)
+            for p in range(first, min(first + 32, pixels)):
+                total = total + formula({here})
+            store(partial, lane, total)
+        for lane in range(len(out)):
+            out[lane] += partial[lane]
+""",
+    "over_neighbours": """
+def loop(out, rows, cols, steps, weights, {names}):
+    lane = 0
+    for row in range(rows):
+        for col in range(cols):
+            p = row * cols + col
+            total = splat(0, {width})
+            for k in range(len(weights)):
+                r, c = row + steps[k, 0], col + steps[k, 1]
+                if 0 <= r < rows and 0 <= c < cols:
+                    q = r * cols + c
+                    total = multiply_add(weights[k], formula({pairs}), total)
+            store(out, p * {width}, total)
+""",
+    "over_window": """
+def loop(out, rows, cols, {names}):
+    for row in range(rows):
+        r0, r1, r2 = max(row - 1, 0) * cols, row * cols, min(row + 1, rows - 1) * cols
+        for c1 in range(cols):
+            p, c0, c2 = r1 + c1, max(c1 - 1, 0), min(c1 + 1, cols - 1)
+            for lane in range(0, out.shape[1], 16):
+                store(out, p * out.shape[1] + lane, formula({window}))
+""",
+}
+
+
+@functools.lru_cache(maxsize=256)
+def around(
+    formula: Callable[..., Any], loop: str, arguments: int, fields: int = 0, width: int = 16
+) -> Any:
+    """`loop` compiled around `formula`. The first `fields` arguments are read at neighbours too."""
+
+    def read(argument: int, pixel: str) -> str:
+        return f"operand(a{argument}, {pixel}, lane, {width})"
+
+    here = [read(k, "p") for k in range(arguments)]
+    pairs = [read(k, pixel) for k in range(fields) for pixel in "pq"]
+    window = [read(0, f"r{r} + c{c}") for r in range(3) for c in range(3)]
+    text = _LOOPS[loop].format(
+        width=width,
+        names=", ".join(f"a{k}" for k in range(arguments)),
+        here=", ".join(here),
+        pairs=", ".join(pairs + here[fields:]),
+        window=", ".join(window + here[1:]),
+    )
+    scope = {**vars(vectors), "np": np, "formula": inline(formula), "__name__": formula.__module__}
+    exec(compile(text, formula.__code__.co_filename, "exec"), scope)
+    scope["loop"].__qualname__ = f"{formula.__qualname__}_{loop}{width}"
+    return kernel(scope["loop"], cache=formula.__module__.startswith("tomostudy."))

@@ -1,0 +1,118 @@
+"""A sparse matrix times a block, and the storage that makes it fast.
+
+A row is cut into segments, one for each tile of inputs that it meets, and segments are visited
+tile by tile so that the inputs stay in the first-level cache. Segments of like length are stored
+four abreast: that hides the latency of the multiply-add, and the loop lengths become predictable.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.lanes.kernels.jit import has_wide_registers, inline, kernel
+from tomostudy.lanes.kernels.vectors import load, multiply_add, splat, store
+
+
+@kernel
+def cut(starts: Array, columns: Array, column_tile: Array, order: Array) -> tuple[Array, ...]:
+    """Reorder each row's entries tile by tile, into `order`. Gives each segment's row, tile, end."""
+    tiles = column_tile.max() + 1
+    room = min(len(columns), tiles * (len(starts) - 1))
+    rows, met_tiles = np.empty(room, np.int32), np.empty(room, np.int32)
+    ends = np.empty(room, np.int64)
+    cursor, count = np.zeros(tiles, np.int64), 0
+    for row in range(len(starts) - 1):
+        first = count
+        for entry in range(starts[row], starts[row + 1]):
+            tile = column_tile[columns[entry]]
+            if cursor[tile] == 0:
+                rows[count], met_tiles[count] = row, tile
+                count += 1
+            cursor[tile] += 1
+        end = np.int64(starts[row])
+        for segment in range(first, count):
+            length = cursor[met_tiles[segment]]
+            cursor[met_tiles[segment]] = end
+            end += length
+            ends[segment] = end
+        for entry in range(starts[row], starts[row + 1]):
+            tile = column_tile[columns[entry]]
+            order[cursor[tile]] = entry
+            cursor[tile] += 1
+        for segment in range(first, count):
+            cursor[met_tiles[segment]] = 0
+    return rows[:count], met_tiles[:count], ends[:count]
+
+
+@kernel
+def interleave(
+    slots: Array,
+    ends: Array,
+    order: Array,
+    columns: Array,
+    values: Array,
+    starts: Array,
+    bases: Array,
+    offsets: Array,
+    weights: Array,
+) -> None:
+    """Write each segment into its slot. Padding repeats the segment's last input with weight 0."""
+    for segment in range(len(slots)):
+        group = slots[segment] // 4
+        entry, offset = ends[segment - 1] if segment else 0, 0
+        for place in range(starts[group] + slots[segment] % 4, starts[group + 1], 4):
+            if entry < ends[segment]:
+                offset = columns[order[entry]] - bases[group]
+                weights[place] = values[order[entry]]
+                entry += 1
+            offsets[place] = offset
+
+
+@inline
+def _weight(weights: Array, entry: int, squared: bool) -> Any:
+    weight = weights[np.uint64(entry)]
+    return weight * weight if squared else weight
+
+
+@functools.cache
+def product(lanes: int, squared: bool) -> Any:
+    """The kernel for `out += matrix @ x`, with the entries squared if asked."""
+
+    def four_abreast(
+        starts: Array, bases: Array, rows: Array, offsets: Array, w: Array, x: Array, out: Array
+    ) -> None:
+        for group in range(len(bases)):
+            a = b = c = d = splat(0, lanes)
+            tile = x[bases[group] :]
+            for e in range(starts[group], starts[group + 1], 4):
+                xa = load(tile, offsets[np.uint64(e)] * lanes, lanes)
+                a = multiply_add(_weight(w, e, squared), xa, a)
+                xb = load(tile, offsets[np.uint64(e + 1)] * lanes, lanes)
+                b = multiply_add(_weight(w, e + 1, squared), xb, b)
+                xc = load(tile, offsets[np.uint64(e + 2)] * lanes, lanes)
+                c = multiply_add(_weight(w, e + 2, squared), xc, c)
+                xd = load(tile, offsets[np.uint64(e + 3)] * lanes, lanes)
+                d = multiply_add(_weight(w, e + 3, squared), xd, d)
+            store(out, rows[group, 0] * lanes, load(out, rows[group, 0] * lanes, lanes) + a)
+            store(out, rows[group, 1] * lanes, load(out, rows[group, 1] * lanes, lanes) + b)
+            store(out, rows[group, 2] * lanes, load(out, rows[group, 2] * lanes, lanes) + c)
+            store(out, rows[group, 3] * lanes, load(out, rows[group, 3] * lanes, lanes) + d)
+
+    def one_by_one(
+        starts: Array, bases: Array, rows: Array, offsets: Array, w: Array, x: Array, out: Array
+    ) -> None:
+        for group in range(len(bases)):
+            tile = x[bases[group] :]
+            for k in range(4):
+                a = splat(0, lanes)
+                for e in range(starts[group] + k, starts[group + 1], 4):
+                    xa = load(tile, offsets[np.uint64(e)] * lanes, lanes)
+                    a = multiply_add(_weight(w, e, squared), xa, a)
+                store(out, rows[group, k] * lanes, load(out, rows[group, k] * lanes, lanes) + a)
+
+    # Four wide sums do not fit in narrow registers. Both loops round alike.
+    loop = four_abreast if lanes <= 16 or has_wide_registers() else one_by_one
+    loop.__qualname__ = f"{loop.__name__}_{lanes}_{squared}"
+    return kernel(loop)
