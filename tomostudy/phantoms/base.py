@@ -1,0 +1,165 @@
+"""What every phantom shares: its grid, spots, scale and extra regions."""
+
+import copy
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tomostudy.core import limits
+from tomostudy.core.errors import InputError, suggest
+from tomostudy.core.kinds import kind_of
+from tomostudy.core.spec import Spec
+from tomostudy.phantoms.drawing import Drawing, add_region, check_contrasts, checked
+from tomostudy.phantoms.identity import plain
+from tomostudy.phantoms.shapes import Region
+from tomostudy.phantoms.spots import Spot, fill, levels, outline
+from tomostudy.scanner.geometry import Grid
+
+
+class Phantom(Spec):
+    """An object to image. A subclass adds its parameters and implements `draw`."""
+
+    size: int | None = Field(
+        default=None, ge=1, le=limits.GRID_SIDE, description="pixels along each side"
+    )
+    rows: int | None = Field(
+        default=None, ge=1, le=limits.GRID_SIDE, description="with cols, instead of size"
+    )
+    cols: int | None = Field(
+        default=None, ge=1, le=limits.GRID_SIDE, description="with rows, instead of size"
+    )
+    pixel_mm: float | None = Field(
+        default=None, gt=0, description="default: the kind's field of view over the size"
+    )
+    scale: float = Field(default=1.0, gt=0, description="multiplies the activity")
+    spots: list[Spot] = Field(default=[], description="hot or cold spots to add")
+    regions: list[Region] = Field(default=[], description="more regions to measure")
+    contrasts: dict[str, str] = Field(
+        default={}, description="more contrasts to measure, as target = reference"
+    )
+
+    random: ClassVar[bool] = False
+    """Whether each replicate images a new object."""
+
+    default_size: ClassVar[int] = 128
+    field_mm: ClassVar[float] = 256.0
+    """The grid's shorter side when no pixel size is given."""
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if (self.rows is None) != (self.cols is None) or (self.size and self.rows):
+            raise ValueError("give either size, or both rows and cols")
+        return self
+
+    def draw(self, grid: Grid, rng: np.random.Generator) -> Drawing:
+        """The object on `grid`, which is `self.grid` or a finer one over the same field."""
+        raise NotImplementedError(f"{type(self).__name__} must define draw(self, grid, rng)")
+
+    @property
+    def grid(self) -> Grid:
+        side = self.size or self.default_size
+        shape = (self.rows or side, self.cols or side)
+        return Grid(shape=shape, pixel_mm=self.pixel_mm or self.field_mm / min(shape))
+
+    @property
+    def attenuates(self) -> bool:
+        """Whether the user supplied an attenuation map, which a study then applies unasked."""
+        return self.build().attenuation is not None
+
+    def spot(self, name: str) -> Spot:
+        spots = {spot.name: spot for spot in self.spots}
+        if name not in spots:
+            raise InputError(f"the phantom has no spot {name!r}. {suggest(name, spots)}")
+        return spots[name]
+
+    def identity(self) -> dict[str, Any]:
+        """All that determines the drawing, in the types of JSON."""
+        # Users edit their code between runs, so what it draws is part of what it is.
+        return self._parameters() | {"drawing": plain(self.build())}
+
+    def build(
+        self,
+        *,
+        oversample: int = 1,
+        rng: np.random.Generator | None = None,
+        without: Collection[str] = (),
+    ) -> Drawing:
+        """The checked drawing on `grid.finer(oversample)`, with spots, scale and extra regions.
+
+        The spots named in `without` keep their regions and leave the activity as it was.
+        A random phantom given no `rng` draws the same example every time.
+        """
+        absent = {self.spot(name).name for name in without}
+        grid = self._finer(oversample)
+        rng = rng or np.random.default_rng(0)
+        # Spots take their levels from the study's own grid, so that a finer one shows the same.
+        coarse = None
+        if oversample > 1 and self.spots:
+            coarse = self._outlined(self.grid, copy.deepcopy(rng))
+        outlined = self._outlined(grid, rng)
+        activities = levels(coarse or outlined, self.spots)
+        whole = fill(outlined, activities)
+        present = fill(outlined, {n: level for n, level in activities.items() if n not in absent})
+        if not present.activity.any():
+            raise InputError("activity: the phantom has no activity. Make some of it above 0.")
+        return replace(
+            present, activity=present.activity * self.scale, contrasts=self._measurable(whole)
+        )
+
+    def _finer(self, oversample: int) -> Grid:
+        most = limits.SIMULATED_SIDE // max(self.grid.shape)
+        if not 1 <= oversample <= most:
+            raise InputError(f"oversample: must be 1 to {most} on this grid, not {oversample}")
+        return self.grid.finer(oversample)
+
+    def _outlined(self, grid: Grid, rng: np.random.Generator) -> Drawing:
+        """The drawing with all of its regions, and no activity from spots yet."""
+        drawn = self.draw(grid, rng)
+        drawing = checked(drawn if isinstance(drawn, Drawing) else Drawing(drawn), grid.shape)
+        drawing = outline(drawing, self.spots, grid, self.grid.pixel_mm)
+        for number, region in enumerate(self.regions, 1):
+            add_region(drawing.regions, region.name, region.mask(grid), f"regions[{number}]")
+        return drawing
+
+    def _measurable(self, drawing: Drawing) -> dict[str, str]:
+        """The contrasts that have a true value to recover. One that was asked for must have."""
+        check_contrasts(self.contrasts, drawing.regions)
+        contrasts = drawing.contrasts | self.contrasts
+        if self.random:  # every replicate must measure the same things
+            return contrasts
+        for target, reference in self.contrasts.items():
+            if not drawing.has_contrast(target, reference):
+                raise InputError(
+                    f"contrasts: {target!r} has no true contrast to {reference!r}. Choose a "
+                    "reference whose activity is above 0 and differs from the target's."
+                )
+        return {a: b for a, b in contrasts.items() if drawing.has_contrast(a, b)}
+
+    def _parameters(self) -> dict[str, Any]:
+        own = {key: value for key, value in self if key not in ("size", "rows", "cols")}
+        return plain({"kind": kind_of(type(self)), **own, **dict(self.grid)})
+
+
+class BuiltIn(Phantom):
+    """A phantom that its parameters determine, and whose attenuation map a study must ask for."""
+
+    @property
+    def attenuates(self) -> bool:
+        return False
+
+    def identity(self) -> dict[str, Any]:
+        ours = type(self).draw.__module__.startswith("tomostudy.")
+        return self._parameters() if ours else super().identity()
+
+
+def side_mm(grid: Grid) -> float:
+    """The diameter of the largest circle on the grid."""
+    return min(grid.shape) * grid.pixel_mm
+
+
+def fitted(grid: Grid, diameter_mm: float) -> Grid:
+    """`grid` in the mm of an object that is life-size if it fits, and else shrunk until it does."""
+    return grid.replace(pixel_mm=max(grid.pixel_mm, diameter_mm / min(grid.shape)))

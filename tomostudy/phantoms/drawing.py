@@ -1,0 +1,128 @@
+"""A phantom on a grid, and the checks that every one must pass."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError, suggest
+
+WATER = 0.0096
+LUNG = 0.0029
+BONE = 0.015
+"""Linear attenuation coefficients at 511 keV, in 1/mm."""
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """Images and masks that all have the grid's shape."""
+
+    activity: Array
+    attenuation: Array | None = None
+    """In 1/mm at 511 keV."""
+    regions: dict[str, Array] = field(default_factory=dict)
+    contrasts: dict[str, str] = field(default_factory=dict)
+    """The reference region of each target region."""
+    labels: Array | None = None
+    """A whole number per tissue, for anatomical priors. Spots are not in it."""
+    groups: dict[str, list[Array]] = field(default_factory=dict)
+    """Sets of equal regions, for background variability."""
+
+    def resolved(self) -> "Drawing":
+        """Without the regions and groups that are too small to hold a pixel's centre."""
+        regions = {name: mask for name, mask in self.regions.items() if mask.any()}
+        contrasts = {a: b for a, b in self.contrasts.items() if a in regions and b in regions}
+        groups = {name: rois for name, rois in self.groups.items() if all(map(np.any, rois))}
+        return replace(self, regions=regions, contrasts=contrasts, groups=groups)
+
+    def has_contrast(self, target: str, reference: str) -> bool:
+        """Whether target/reference − 1 is finite and not 0, so that its recovery has a meaning."""
+        inside, around = (self.activity[self.regions[name]].mean() for name in (target, reference))
+        return bool(around > 0 and abs(inside - around) > 1e-9 * around)
+
+
+def checked(drawing: Drawing, shape: tuple[int, int]) -> Drawing:
+    """The drawing with its arrays in their proper types, or an error that names the faulty one."""
+    activity = amounts(drawing.activity, "activity", shape)
+    attenuation, labels = drawing.attenuation, drawing.labels
+    if attenuation is not None:
+        attenuation = amounts(attenuation, "attenuation", shape)
+    if labels is not None:
+        labels = whole_numbers(labels, "labels", shape)
+    regions: dict[str, Array] = {}
+    for name, mask in drawing.regions.items():
+        add_region(regions, name, _mask(mask, f"regions: {name!r}", shape), "regions")
+    check_contrasts(drawing.contrasts, regions)
+    groups = {
+        name: [_mask(mask, f"groups: {name!r}", shape) for mask in masks]
+        for name, masks in drawing.groups.items()
+    }
+    for name, masks in groups.items():
+        if len(masks) < 2 or not all(map(np.any, masks)):
+            raise InputError(f"groups: {name!r} needs two or more masks, none of them empty")
+    return Drawing(activity, attenuation, regions, dict(drawing.contrasts), labels, groups)
+
+
+def add_region(regions: dict[str, Array], name: str, mask: Array, key: str) -> None:
+    """Add a mask that is not empty under a name that is free. An error starts with `key`."""
+    if name == "image":
+        raise InputError(f"{key}: the name 'image' is kept for the whole grid. Choose another.")
+    if name in regions:
+        raise InputError(f"{key}: there is already a region {name!r}. Choose another name.")
+    if not mask.any():
+        raise InputError(
+            f"{key}: region {name!r} is empty: it holds no pixel's centre. Enlarge it, or move it "
+            "into view (positions are in mm from the image's centre)."
+        )
+    regions[name] = mask
+
+
+def check_contrasts(contrasts: dict[str, str], regions: dict[str, Array]) -> None:
+    for name in (*contrasts, *contrasts.values()):
+        if name not in regions:
+            raise InputError(f"contrasts: there is no region {name!r}. {suggest(name, regions)}")
+
+
+def numbers(values: Any, key: str, shape: tuple[int, ...] | None = None) -> Array:
+    """A finite 2-D float64 copy of `values`."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{key}: expected an array of real numbers, not {values!r:.60}")
+    if array.ndim != 2 or not array.size or (shape and array.shape != shape):
+        wanted = f"shape {shape}" if shape else "rows and columns"
+        raise InputError(f"{key}: expected an image with {wanted}, not shape {array.shape}")
+    _refuse(~np.isfinite(array), key, "NaN or infinite", "Replace them with numbers.")
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def amounts(
+    values: Any, key: str, shape: tuple[int, ...] | None = None, mend: str = "Set them to 0."
+) -> Array:
+    """As `numbers`, and nowhere negative."""
+    array = numbers(values, key, shape)
+    _refuse(array < 0, key, "negative", mend)
+    return array
+
+
+def whole_numbers(values: Any, key: str, shape: tuple[int, ...] | None = None) -> Array:
+    array = numbers(values, key, shape)
+    _refuse(array != np.rint(array), key, "fractional", "Give each tissue a whole number.")
+    return array.astype(np.int64)
+
+
+def _mask(values: Any, key: str, shape: tuple[int, int]) -> Array:
+    if isinstance(values, np.ndarray) and values.dtype == bool and values.shape == shape:
+        return values
+    array = numbers(values, key, shape)
+    _refuse((array != 0) & (array != 1), key, "neither true nor false", "Give a boolean mask.")
+    return array == 1
+
+
+def _refuse(bad: Array, key: str, fault: str, mend: str) -> None:
+    if bad.any():
+        row, col = np.argwhere(bad)[0]
+        raise InputError(
+            f"{key}: {bad.sum()} of {bad.size} pixels are {fault}, the first at row {row}, "
+            f"column {col}. {mend}"
+        )
