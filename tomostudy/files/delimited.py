@@ -1,0 +1,127 @@
+"""A matrix as text: a row per line, split by commas, semicolons, tabs, bars or blanks."""
+
+import csv
+import re
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from tomostudy.core.errors import InputError, warn
+from tomostudy.files import text
+from tomostudy.files.numerals import parse_number
+from tomostudy.files.planes import Plane, Request, check_sides
+
+TABLE_BYTES = 64 * 2**20
+"""A matrix as text: enough for 1500×1500 values at full precision."""
+
+_Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+_COMMENT = re.compile(r"\s*([#%!]|sep=.\s*$|$)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def read(path: Path, request: Request) -> Plane:
+    numbered = enumerate(text.load(path, TABLE_BYTES).split("\n"), 1)
+    lines = [(number, line) for number, line in numbered if not _COMMENT.match(line)]
+    delimiter = _delimiter([line for _, line in lines])
+    rows = [(number, _cells(line, delimiter)) for number, line in lines]
+    rows = _without_headings([row for row in rows if any(row[1])])
+    check_sides((len(rows), len(rows[0][1])))
+    _check_decimal_mark(rows, delimiter)
+    values = np.array(_numbers(rows))
+    if values.shape[1] >= 8 and np.array_equal(values[0], np.arange(values.shape[1])):
+        warn(f"{path.name} starts with the row 0, 1, 2, …. If those number the columns, remove it.")
+    return Plane(request.plane(values))
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """The delimiter of the middle line, which is no title or footnote. None stands for blanks."""
+    lines = [line for line in lines if re.search(r"\d", line)]
+    if not lines:
+        raise InputError("it holds no numbers. Give a matrix with one row on each line.")
+    line = re.sub(r'"[^"]*"', "0", lines[len(lines) // 2]).strip()
+    for mark in ";|":
+        if mark in line:
+            return mark
+    if re.search(r"[^,\s] *\t\s*[^,\s]", line):
+        return "\t"
+    # Commas are decimal marks when blanks alone separate some numbers.
+    return "," if "," in line and not re.search(r"\d\s+[-+−]?\d", line) else None
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+    # Fortran leaves a blank for an exponent's plus, lets a minus touch the number before it,
+    # and writes n*x for n times x.
+    line = re.sub(r"(?<=[\d.][EDed]) (?=\d)", "+", line)
+    line = re.sub(r"(?<=\d)-(?=\d*\.\d)", " -", line)
+    return re.sub(r"(?<!\S)([1-9]\d{0,3})\*(\S+)", lambda m: f"{m[2]} " * int(m[1]), line).split()
+
+
+def _without_headings(rows: list[_Row]) -> list[_Row]:
+    """Drop titles and column names, and the row names under an empty corner cell."""
+    width = len(rows[len(rows) // 2][1])
+    for start, (_, cells) in enumerate(rows):
+        if not cells[0] and len(cells) == width and _are_names(cells[1:]) and rows[start + 1 :]:
+            return [(number, row[1:]) for number, row in rows[start + 1 :]]
+        numeric = [parse_number(cell) is not None for cell in cells]
+        if numeric[0] or (any(numeric) and (len(cells) == width or not cells[0])):
+            return rows[start:]
+    raise InputError(
+        f"no line is a row of numbers: line {rows[-1][0]} starts with {rows[-1][1][0][:40]!r}. "
+        "Separate the numbers with commas, semicolons, tabs or blanks."
+    )
+
+
+def _are_names(cells: list[str]) -> bool:
+    counted = cells == [str(n) for n in range(len(cells))]
+    return counted or all(parse_number(cell) is None for cell in cells)
+
+
+def _check_decimal_mark(rows: list[_Row], delimiter: str | None) -> None:
+    """Refuse a file in which 1,234 or 1.234 could as well be a thousand times more."""
+    commas, points = (
+        [(number, cell) for number, cells in rows for cell in cells if mark in cell]
+        for mark in ",."
+    )
+    if commas and points:
+        raise InputError(
+            f"line {commas[0][0]} has {commas[0][1]!r} and line {points[0][0]} has "
+            f"{points[0][1]!r}. Use one decimal mark throughout, and no thousands separator."
+        )
+    some_whole = len(points) < sum(len(cells) for _, cells in rows)
+    doubtful = commas or (points if delimiter == ";" and some_whole else [])
+    if doubtful and all(_GROUPED.fullmatch(cell) for _, cell in doubtful):
+        raise InputError(
+            f"{doubtful[0][1]!r} on line {doubtful[0][0]} may have a decimal mark or a thousands "
+            "separator. Save it with no thousands separator, or with other than three decimals."
+        )
+
+
+def _numbers(rows: list[_Row]) -> list[list[float | None]]:
+    parse = cache(parse_number)
+    first, width = rows[0][0], len(rows[0][1])
+    table = []
+    for number, cells in rows:
+        values = [parse(cell) for cell in cells]
+        if None in values:
+            column = values.index(None)
+            found = f"{cells[column][:40]!r} is not a number" if cells[column] else "it is empty"
+            raise InputError(
+                f"line {number}, column {column + 1}: {found}. Put a number in every cell, and "
+                "start a line of comment with #."
+            )
+        if len(values) != width:
+            raise InputError(
+                f"line {number} has {len(values)} values and line {first} has {width}. "
+                "Put one whole row on each line."
+            )
+        table.append(values)
+    return table

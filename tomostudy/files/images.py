@@ -1,0 +1,92 @@
+"""Activity and label images, in and out."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
+from tomostudy.files.access import opened, sides
+from tomostudy.files.formats import WRITERS, check_length, read_plane, suffix_among
+from tomostudy.files.planes import Request
+
+IMAGE_SUFFIXES = tuple(WRITERS)
+"""The endings that `write_image` takes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """float64 values of (rows, cols) with row 0 on top, and the pixel size where it is known."""
+
+    values: Array
+    pixel_mm: float | None
+
+
+def read_image(
+    path: str | Path,
+    *,
+    slice: int | None = None,
+    variable: str | None = None,
+    pixel_mm: float | None = None,
+) -> Image:
+    """One 2-D image from a file or a DICOM folder.
+
+    `slice` counts from 0, `variable` names an array in a .mat or .npz file, and `pixel_mm`
+    overrides the header's pixel size.
+    """
+    with opened(path) as file:
+        return _read(file, Request("image", slice, variable), pixel_mm)
+
+
+def read_labels(
+    path: str | Path,
+    *,
+    slice: int | None = None,
+    variable: str | None = None,
+    pixel_mm: float | None = None,
+) -> Image:
+    """As `read_image`, for an image of whole numbers."""
+    with opened(path) as file:
+        image = _read(file, Request("labels", slice, variable), pixel_mm)
+        labels = np.rint(image.values)
+        # A header's scale factor can leave a label a rounding error off.
+        broken = np.abs(image.values - labels) > 1e-3
+        if broken.any():
+            raise InputError(
+                f"labels must be whole numbers, and it has {image.values[broken][0]:g}. Give the "
+                "label image, resampled by nearest neighbour if at all."
+            )
+        return Image(labels, image.pixel_mm)
+
+
+def write_image(path: str | Path, values: Array, pixel_mm: float) -> None:
+    """Write a 2-D image in the format that its ending, one of `IMAGE_SUFFIXES`, stands for."""
+    path, values = Path(path), np.asarray(values, dtype=np.float64)
+    suffix = suffix_among(path, WRITERS)
+    if not suffix:
+        raise InputError(f"{path}: end the name with one of: {', '.join(WRITERS)}.")
+    if values.ndim != 2 or not values.size:
+        raise InputError(f"{path}: the image is {sides(values.shape)}. Give one 2-D image.")
+    check_length(pixel_mm, f"{path}: pixel_mm")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        WRITERS[suffix](path, values, float(pixel_mm))
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"{path}: cannot be written ({cause}). Choose another path.") from error
+
+
+def _read(path: Path, request: Request, pixel_mm: float | None) -> Image:
+    plane = read_plane(path, request)
+    if pixel_mm is not None:
+        return Image(plane.values, check_length(pixel_mm, "pixel_mm"))
+    width = check_length(plane.width_mm, "the header's pixel width")
+    height = check_length(plane.height_mm, "the header's pixel height")
+    if width and height and not math.isclose(width, height, rel_tol=1e-3):
+        raise InputError(
+            f"its pixels are not square: {width:g} mm wide and {height:g} mm high. Resample the "
+            "image, or set pixel_mm to take them as square."
+        )
+    return Image(plane.values, width or height)

@@ -1,0 +1,68 @@
+"""Interfile images, kept as stored: the first row is the top one."""
+
+from pathlib import Path
+
+from tomostudy.core.arrays import Array
+from tomostudy.files.interfile import data
+from tomostudy.files.interfile.header import Header
+from tomostudy.files.planes import Plane, Request, check_sides
+
+_SLICE_COUNTS = (
+    "matrix size [3]",
+    "number of slices",
+    "total number of images",
+    "number of images/energy window",
+)
+
+_TEMPLATE = """\
+!INTERFILE :=
+!imaging modality := PT
+!version of keys := STIR3.0
+name of data file := {name}
+!GENERAL DATA :=
+!GENERAL IMAGE DATA :=
+!type of data := PET
+!total number of images := 1
+imagedata byte order := LITTLEENDIAN
+!PET STUDY (General) :=
+!PET data type := Image
+process status := Reconstructed
+!number format := float
+!number of bytes per pixel := 4
+number of dimensions := 3
+matrix axis label [1] := x
+!matrix size [1] := {cols}
+scaling factor (mm/pixel) [1] := {mm}
+matrix axis label [2] := y
+!matrix size [2] := {rows}
+scaling factor (mm/pixel) [2] := {mm}
+matrix axis label [3] := z
+!matrix size [3] := 1
+scaling factor (mm/pixel) [3] := {mm}
+number of time frames := 1
+!END OF INTERFILE :=
+"""
+
+
+def read(header: Header, request: Request) -> Plane:
+    for axis, label in enumerate("xyz", 1):
+        header.require(f"matrix axis label [{axis}]", label, mend="Store the axes as x, y, z.")
+    header.require("matrix size [4]", "1", mend="Export one volume.")
+    rows, cols = header.count("matrix size [2]"), header.count("matrix size [1]")
+    slices = next((header.count(key) for key in _SLICE_COUNTS if key in header), 1)
+    volume = data.stored(header, slices * rows * cols).reshape(slices, rows, cols)
+    check_sides((rows, cols))
+    index = request.index(slices)
+    return Plane(
+        data.rescaled(header, volume[index], index, slices),
+        header.length("scaling factor (mm/pixel) [1]"),
+        header.length("scaling factor (mm/pixel) [2]"),
+    )
+
+
+def write(path: Path, values: Array, pixel_mm: float) -> None:
+    rows, cols = values.shape
+    data_file = path.with_suffix(".v")
+    header = _TEMPLATE.format(name=data_file.name, rows=rows, cols=cols, mm=pixel_mm)
+    values.astype("<f4").tofile(data_file)
+    path.write_text(header, encoding="utf-8")

@@ -1,0 +1,99 @@
+"""What every format's reader is asked for and hands back: one 2-D plane."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tomostudy.core import limits
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError, suggest
+from tomostudy.files.access import sides
+
+
+@dataclass(frozen=True)
+class Plane:
+    values: Array
+    width_mm: float | None = None
+    height_mm: float | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which plane of a file is wanted, and as what."""
+
+    purpose: Literal["image", "labels", "sinogram"] = "image"
+    slice: int | None = None
+    variable: str | None = None
+
+    def index(self, count: int) -> int:
+        """The wanted slice among `count`."""
+        if self.slice is None:
+            if count == 1:
+                return 0
+            raise InputError(
+                f"this is a volume of {count} slices. Choose one with slice, from 0 to "
+                f"{count - 1}; the middle one is slice = {count // 2}."
+            )
+        if not (0 <= self.slice < count and self.slice == int(self.slice)):
+            known = f"a whole number from 0 to {count - 1}" if count > 1 else "0, or leave it out"
+            raise InputError(f"there is no slice {self.slice}. Set slice to {known}.")
+        return int(self.slice)
+
+    def plane(self, array: Array) -> Array:
+        """The wanted slice of an array of (slices, rows, cols), ignoring spare axes of length 1."""
+        shape = list(array.shape)
+        while len(shape) > 2 and 1 in shape:
+            shape.remove(1)
+        if len(shape) not in (2, 3) or 0 in shape:
+            raise InputError(
+                f"it holds {sides(array.shape)} values, which is neither a 2-D image nor a 3-D "
+                "volume. Save the one plane or volume that is wanted."
+            )
+        volume = array.reshape(-1, *shape[-2:]) if len(shape) == 2 else array.reshape(shape)
+        return volume[self.index(len(volume))]
+
+
+def choose_variable(shapes: Mapping[str, Sequence[int]], wanted: str | None) -> str:
+    """The named array, or else the only one that is more than a scalar or a vector."""
+    if wanted is not None:
+        if wanted not in shapes:
+            raise InputError(f"it has no numeric array named {wanted!r}. {suggest(wanted, shapes)}")
+        return wanted
+    names = [name for name, shape in shapes.items() if sum(n > 1 for n in shape) > 1] or [*shapes]
+    if not names:
+        raise InputError("it holds no numeric array. Save the array as a variable of its own.")
+    if len(names) > 1:
+        listed = ", ".join(f"{name} ({sides(shapes[name])})" for name in names)
+        raise InputError(
+            f'it holds several arrays: {listed}. Choose one, as in variable = "{names[0]}".'
+        )
+    return names[0]
+
+
+def check_sides(shape: Sequence[int]) -> None:
+    if not 1 <= min(shape) <= max(shape) <= limits.SIMULATED_SIDE:
+        raise InputError(
+            f"a plane is {sides(shape)}, and each side must be 1 to {limits.SIMULATED_SIDE}. "
+            "Check the file, or crop or bin it."
+        )
+
+
+def check_real(dtype: np.dtype) -> None:
+    if dtype.kind not in "biuf":
+        raise InputError(f"its values are of type {dtype}. Save them as plain real numbers.")
+
+
+def finite_floats(values: Array) -> Array:
+    """A float64 copy of a plane that holds only finite real numbers."""
+    check_sides(values.shape)
+    check_real(values.dtype)
+    bad = ~np.isfinite(values)
+    if bad.any():
+        row, col = np.argwhere(bad)[0]
+        raise InputError(
+            f"it has NaN or infinite values ({bad.sum()} of {bad.size}, the first at row {row}, "
+            f"column {col}, counting from 0). Replace them, for instance with 0."
+        )
+    return np.array(values, dtype=np.float64, order="C")
