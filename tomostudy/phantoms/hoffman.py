@@ -20,17 +20,17 @@ CORTEX_MM = 3.6
 AIR, SCALP, SKULL, CSF, WHITE, GREY = range(6)
 
 # fmt: off
-SURFACE = (0,86, 20,84, 38,74, 51,57, 58,38, 63,18, 68,-4, 69,-26, 64,-48, 53,-67, 37,-80,
-           18,-87, 0,-87)
+SURFACE = (0,87, 20,84, 38,74, 51,57, 59,38, 64,18, 68,-4, 69,-26, 64,-48, 53,-67, 37,-80,
+           19,-86, 0,-88)
 MIDLINE = ((0,90, 0.5,72, -0.4,55, 0,41), (0,-46, 0.4,-60, -0.5,-75, 0,-91))
-SYLVIAN = ((64,21, 55,19, 48,20, 42,17), (35,33, 40,24, 42,13, 43,2, 42,-9, 38,-19))
+SYLVIAN = ((66,21, 55,19, 48,20, 42,17), (35,33, 40,24, 42,13, 43,2, 42,-9, 38,-19))
 SULCI = (
     # The medial surface: cingulate, paracingulate, parieto-occipital and calcarine.
     (0,47, 6,48, 11,51), (0,61, 6,61, 10,64), (0,74, 6,74),
     (0,-50, 6,-51, 11,-56), (0,-65, 6,-66, 12,-70), (0,-78, 5,-78),
     # The frontal lobe.
     (17,87, 17,79, 19,73), (32,80, 28,72, 27,64, 22,58), (45,69, 39,63, 37,56),
-    (54,56, 46,50, 39,47, 32,48), (59,40, 53,36, 47,36),
+    (54,56, 46,50, 39,47, 32,48), (61,41, 53,36, 47,36),
     # The temporal lobe.
     (68,6, 61,6, 55,3), (70,-10, 62,-9, 56,-13, 50,-15), (71,-25, 64,-25, 59,-28),
     (68,-41, 59,-39, 51,-39, 45,-34), (51,-39, 46,-45),
@@ -90,7 +90,7 @@ def _under_pia(grid: Grid, under: Array) -> Array:
     """Depth below the folded surface, from the depth below the smooth one."""
     fissures = [*map(curve, MIDLINE), *_both_sides(SYLVIAN, wander_mm=0.8)]
     sulci = _both_sides(SULCI, wander_mm=1.6)
-    folds = np.minimum(distance(grid, fissures, 10) - 1.2, distance(grid, sulci, 10) - 0.6)
+    folds = np.minimum(distance(grid, fissures, 10) - 1.4, distance(grid, sulci, 10) - 1.0)
     # A smooth minimum rounds the crown of each gyrus.
     return np.minimum(under, folds) - np.maximum(4 - abs(under - folds), 0) ** 2 / 16
 
