@@ -1,5 +1,10 @@
 """Stated limits. Past one of them, input is refused before anything is allocated."""
 
+import contextlib
+from pathlib import Path
+
+from tomostudy.core.errors import InputError
+
 GRID_SIDE = 2048
 """Rows or columns of a reconstructed image."""
 
@@ -19,3 +24,21 @@ DATA_FILE_BYTES = 4 * 2**30
 
 TEXT_FILE_BYTES = 4 * 2**20
 """A study file, a header or a plug-in."""
+
+
+def memory_bytes() -> int:
+    """The machine's memory, or the container's limit where that is lower."""
+    import psutil
+
+    total = int(psutil.virtual_memory().total)
+    with contextlib.suppress(OSError, ValueError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def check_memory(needed: float, what: str, mend: str) -> None:
+    if needed > 2**28 and needed > (there := memory_bytes()):
+        raise InputError(
+            f"{what} would need about {needed / 2**30:.1f} GiB of memory, and this machine has "
+            f"{there / 2**30:.1f} GiB. {mend}"
+        )

@@ -75,6 +75,32 @@ def over_neighbours(fields: int = 1) -> Callable[[Formula], Compiled]:
     return decorate
 
 
+def against_neighbours(similarity: Formula) -> Compiled:
+    """x_j less the mean of itself and its neighbours, weighted by w_k·similarity(x_j − x_k, ...).
+
+    The pixel's own weight is 1.
+    """
+
+    @functools.wraps(similarity)
+    def run(x: Array, *args: Any, steps: Array, weights: Array) -> Array:
+        shape, operands = _operands((x, *args))
+        if not shape:
+            sums = [
+                _neighbours_with_numpy(formula, (x,), args, steps, weights)
+                for formula in (
+                    lambda a, b, *rest: similarity(a - b, *rest) * (a - b),
+                    lambda a, b, *rest: similarity(a - b, *rest),
+                )
+            ]
+            return sums[0] / (1 + sums[1])
+        out = blocks.empty(shape[0], shape[1:])
+        loop = _loop(similarity, "against_neighbours", len(operands), 1, shape[0])
+        loop(blocks.table(out), *shape[1:], steps, weights.astype(np.float32), *operands)
+        return out
+
+    return run
+
+
 def over_window(formula: Formula) -> Compiled:
     """formula(nine pixels in reading order, ...) at every pixel, with the edges repeated."""
 
@@ -108,8 +134,8 @@ def _operands(args: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
     operands: list[Any] = []
     for arg in args:
         form = np.shape(arg)
-        if form == ():
-            operands.append(np.float32(arg))
+        if form in ((), (1, 1, 1)):
+            operands.append(np.float32(np.ravel(arg)[0]))
         elif form == shape and arg.dtype == np.float32:
             operands.append(blocks.table(blocks.pack(arg)))
         elif form == shape[1:]:
@@ -172,3 +198,13 @@ def choose(flag: Array, a: Array, b: Array) -> Array:
 @summed
 def squared_distance(a: Array, b: Array) -> Array:
     return (a - b) * (a - b)
+
+
+@summed
+def distance(a: Array, b: Array) -> Array:
+    return np.abs(a - b)
+
+
+@summed
+def difference(a: Array, b: Array) -> Array:
+    return a - b

@@ -1,1 +1,3 @@
-"""Geometry, the projector, the physics around it, and noise."""
+"""The grid, the geometry, the projector, and the physics and noise of an acquisition."""
+
+__all__: list[str] = []

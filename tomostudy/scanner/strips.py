@@ -46,7 +46,11 @@ def _in_bins(detector: Detector, grid: Grid, angles: Array) -> tuple[Array, Arra
     x, y = (c.ravel() / detector.bin_mm for c in np.broadcast_arrays(*grid.coordinates()))
     cos, sin = np.cos(detector.theta[angles]), np.sin(detector.theta[angles])
     sides = np.abs([cos, sin]) * (grid.pixel_mm / detector.bin_mm)
-    return x, y, np.column_stack([cos, sin, sides.max(axis=0), np.maximum(sides.min(axis=0), 1e-12)])
+    return (
+        x,
+        y,
+        np.column_stack([cos, sin, sides.max(axis=0), np.maximum(sides.min(axis=0), 1e-12)]),
+    )
 
 
 @inline

@@ -20,7 +20,9 @@ def along_axis(lanes: int) -> Any:
                     total = splat(0, lanes)
                     for k in range(len(taps)):
                         if source[i + k] >= 0:
-                            pixel = load(x, ((a * length + source[i + k]) * inner + b) * lanes, lanes)
+                            pixel = load(
+                                x, ((a * length + source[i + k]) * inner + b) * lanes, lanes
+                            )
                             total = multiply_add(load(taps, k * lanes, lanes), pixel, total)
                     store(out, ((a * length + i) * inner + b) * lanes, total)
 

@@ -47,6 +47,21 @@ def loop(out, rows, cols, steps, weights, {names}):
                     total = multiply_add(weights[k], formula({pairs}), total)
             store(out, p * {width}, total)
 """,
+    "against_neighbours": """
+def loop(out, rows, cols, steps, weights, {names}):
+    lane = 0
+    for row in range(rows):
+        for col in range(cols):
+            p = row * cols + col
+            total, mass = splat(0, {width}), splat(1, {width})
+            for k in range(len(weights)):
+                r, c = row + steps[k, 0], col + steps[k, 1]
+                if 0 <= r < rows and 0 <= c < cols:
+                    gap = operand(a0, p, 0, {width}) - operand(a0, r * cols + c, 0, {width})
+                    weight = weights[k] * formula(gap, {rest})
+                    total, mass = multiply_add(weight, gap, total), mass + weight
+            store(out, p * {width}, total / mass)
+""",
     "over_window": """
 def loop(out, rows, cols, {names}):
     for row in range(rows):
@@ -75,6 +90,7 @@ def around(
         width=width,
         names=", ".join(f"a{k}" for k in range(arguments)),
         here=", ".join(here),
+        rest=", ".join(here[fields:]),
         pairs=", ".join(pairs + here[fields:]),
         window=", ".join(window + here[1:]),
     )

@@ -1,0 +1,59 @@
+"""Filtered back projection."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
+from tomostudy.lanes import filters, formulas
+from tomostudy.recon.base import Method
+from tomostudy.scanner.model import Model
+
+
+class FBP(Method):
+    """Filtered back projection of data corrected for background, efficiency and attenuation."""
+
+    kind: ClassVar[str] = "fbp"
+    citation: ClassVar[str] = "Ramachandran and Lakshminarayanan 1971"
+    takes_negative_bins: ClassVar[bool] = True
+
+    filter: Literal["ramp", "hann"] = "ramp"
+    cutoff: float = Field(default=1.0, gt=0, le=1, description="as a share of Nyquist's frequency")
+
+    def check(self, model: Model) -> None:
+        if model.projector.own_matrix is not None:
+            raise InputError("FBP inverts strip integrals, so it cannot use your own matrix")
+
+    def iterate(self, y: Array, model: Model) -> Iterator[Array]:
+        line_integrals = _corrected(y, model.background, model.efficiency * model.transmission)
+        filtered = filters.correlate(line_integrals, self.taps(model)[:, None], 2, reflect=False)
+        model.spend(1)
+        yield model.projector.rays()[0].back(filtered)
+
+    def taps(self, model: Model) -> Array:
+        """The filter in space, centred, with the factors that give activity units.
+
+        The ramp is sampled in space and padded, so that its response at zero frequency is right.
+        """
+        bins = model.scanner.bins
+        size = 2 ** int(np.ceil(np.log2(max(2 * bins, 64))))
+        step = np.fft.fftfreq(size, 1 / size)
+        ramp = np.where(step % 2 == 1, -1 / (np.pi * np.maximum(np.abs(step), 1)) ** 2, 0)
+        ramp[0] = 0.25
+        share = 2 * np.fft.rfftfreq(size) / self.cutoff
+        window = (share <= 1) * (0.5 + 0.5 * np.cos(np.pi * share) if self.filter == "hann" else 1)
+        kernel = np.fft.irfft(np.fft.rfft(ramp) * window)
+        return (
+            kernel[np.arange(1 - bins, bins)]
+            * np.pi
+            / model.scanner.angles
+            / model.grid.pixel_mm**2
+        )
+
+
+@formulas.pixelwise
+def _corrected(y: Array, background: Array, gain: Array) -> Array:
+    return np.where(gain > 0, (y - background) / gain, 0)

@@ -1,0 +1,56 @@
+"""Users' plain functions as methods."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tomostudy.core import functions
+from tomostudy.core.arrays import Array
+from tomostudy.core.kinds import Family
+from tomostudy.recon.base import Iterative, Method, Step
+from tomostudy.scanner.model import Model
+
+
+class OneAtATime(Method):
+    """`function(sinogram, model, **parameters)` returns the image of one sinogram."""
+
+    takes_negative_bins: ClassVar[bool] = True
+
+    def iterate(self, y: Array, model: Model) -> Iterator[Step]:
+        images = np.full((len(y), *model.image_shape), np.nan, np.float32)
+        errors: dict[int, BaseException] = {}
+        for lane in range(len(model.seeds) or len(y)):
+            try:
+                image = functions.call(self, y[lane].astype(np.float64), model.replicates(lane))
+                if np.shape(image) != model.image_shape:
+                    got = "None" if image is None else f"the shape {np.shape(image)}"
+                    raise ValueError(
+                        f"{self.kind} must return {model.image_shape} pixels, not {got}"
+                    )
+                images[lane] = image
+            except (Exception, SystemExit) as error:
+                errors[lane] = error
+        yield Step(images, errors=errors)
+
+
+class OnBlocks(Iterative):
+    """`function(y, model, **parameters)` yields iterates for a block of sinograms."""
+
+    takes_negative_bins: ClassVar[bool] = True
+    arguments: ClassVar[tuple[str, ...]] = ()
+
+    def iterate(self, y: Array, model: Model) -> Iterator[Array | Step]:
+        yield from functions.call(self, y, model)
+
+    def late_parameters(self) -> set[str]:
+        return super().late_parameters() - set(self.arguments)
+
+
+def _as_method(function: Any) -> type[Method]:
+    base: type[Method] = OnBlocks if inspect.isgeneratorfunction(function) else OneAtATime
+    return functions.as_spec(function, base, ("sinogram", "model"))
+
+
+METHODS = Family("method", Method, _as_method)

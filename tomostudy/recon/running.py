@@ -1,0 +1,152 @@
+"""The one loop that drives a method: it takes iterates, applies rules and filters, keeps traces."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError, warn
+from tomostudy.lanes import blocks, formulas
+from tomostudy.recon.base import Method, Step
+from tomostudy.recon.em import smoothed
+from tomostudy.recon.functions import METHODS
+from tomostudy.scanner import stacks
+from tomostudy.scanner.model import Model
+from tomostudy.scanner.projector import Projector
+
+Tracer = Callable[[Array, Array], Array]
+"""From an iterate and the data that the method was given, one number per replicate."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one of the methods of a run made of a block."""
+
+    index: int
+    image: Array
+    traces: dict[str, Array]
+    """Shaped (iterations, lanes), with NaN after a lane has stopped."""
+    values: dict[str, Array]
+    """For each lane: the traces at its last iteration, and how it stopped."""
+    errors: Mapping[int, BaseException]
+
+
+class _Waiting:
+    """The lanes of a method with a stopping rule, each held at the iterate that met it."""
+
+    def __init__(self, lanes: int) -> None:
+        self.stopped_at = np.zeros(lanes, int)
+        self.image: Any = 0.0
+
+    def offer(self, x: Array, met: Array, iteration: int) -> None:
+        now = met & (self.stopped_at == 0)
+        if now.any():
+            self.image = formulas.choose(blocks.per_lane(now), x, self.image)
+            self.stopped_at[now] = iteration
+
+
+def outcomes(
+    methods: Sequence[Method], y: Array, model: Model, tracers: Mapping[str, Tracer] | None = None
+) -> Iterator[Outcome]:
+    """Run methods that differ only in their late parameters, once, on the block `y`."""
+    longest = max(methods, key=lambda method: method.steps())
+    y = blocks.copy(y) if longest.takes_negative_bins else formulas.choose(y, y, 0.0)
+    rules = {k: rule for k, m in enumerate(methods) if (rule := getattr(m, "stop", None))}
+    waiting = {k: _Waiting(len(y)) for k in rules}
+    due: dict[int, list[int]] = {}
+    for k, method in enumerate(methods):
+        due.setdefault(method.steps(), []).append(k)
+    left = set(range(len(methods)))
+    history: dict[str, Array] = {}
+    iterates, step = iter(longest.iterate(y, model)), None
+
+    for iteration in range(1, longest.steps() + 1):
+        step = _next(iterates, step, longest, (len(y), *model.image_shape))
+        x = blocks.pack(step.image)
+        traced = {name: tracer(x, y) for name, tracer in (tracers or {}).items()}
+        for name, value in {**step.traces, **traced}.items():
+            if name not in history:
+                history[name] = np.full((longest.steps(), len(y)), np.nan)
+            history[name][iteration - 1] = np.ravel(value)
+
+        finished = set(due.get(iteration, ()))
+        for k in left & rules.keys():
+            waiting[k].offer(x, rules[k].met(y, model.foresee(x)), iteration)
+            if waiting[k].stopped_at.all():
+                finished.add(k)
+        for k in sorted(finished & left):
+            left.remove(k)
+            image, last, values = x, np.full(len(y), iteration), {}
+            traces = {name: rows[:iteration] for name, rows in history.items()}
+            if k in rules:
+                missed = waiting[k].stopped_at == 0
+                waiting[k].offer(x, missed, iteration)
+                image, last = waiting[k].image, waiting.pop(k).stopped_at
+                values = {"stopped_at": last.astype(float), "rule_unmet": missed.astype(float)}
+                running = np.arange(iteration)[:, None] < last
+                traces = {name: np.where(running, rows, np.nan) for name, rows in traces.items()}
+            values |= {name: rows[last - 1, np.arange(len(y))] for name, rows in traces.items()}
+            image = formulas.choose(model.support, image, 0.0)
+            if methods[k].post_fwhm_mm:
+                image = smoothed(image, methods[k].post_fwhm_mm, model)
+            yield Outcome(k, image, traces, values, step.errors)
+        if not left:
+            return
+
+
+def _next(
+    iterates: Iterator[Any], last: Step | None, method: Method, shape: tuple[int, ...]
+) -> Step:
+    """The next iterate. A method that has ended has converged, and stays at its last one."""
+    item = next(iterates, last)
+    step = item if isinstance(item, Step) else Step(item)
+    if np.shape(step.image) != shape:
+        got = "nothing" if item is None else np.shape(step.image)
+        raise ValueError(f"{type(method).__name__} must yield images shaped {shape}, not {got}")
+    return step
+
+
+def negative_bins_notice(count: str, names: str) -> str:
+    takers = [kind for kind, cls in METHODS.members.items() if cls.takes_negative_bins]
+    return (
+        f"{count} negative bins were set to zero for {names}, which biases the image upward. "
+        f"These methods take negative bins: {', '.join(takers)}."
+    )
+
+
+def reconstruct(
+    sinograms: Any, projector: Projector | Model, method: Any, background: Any = None
+) -> Array:
+    """Reconstruct (..., angles, bins) counts into (..., rows, cols) float32 images.
+
+    Pass a `Model` for `projector` to correct for efficiency, attenuation or blur. `background` is
+    a sinogram of expected additive counts, or one for each sinogram.
+    """
+    method = METHODS.build(method)
+    model = projector if isinstance(projector, Model) else Model(projector)
+    if background is not None:
+        model = model.with_background(background)
+    method.check(model)
+    data = stacks.checked(sinograms, model.sinogram_shape, "sinograms")
+    stack = data.reshape(-1, *model.sinogram_shape)
+    if not np.isfinite(stack).all():
+        raise InputError(
+            f"sinograms: {np.count_nonzero(~np.isfinite(stack))} bins are NaN or infinite"
+        )
+    for name in ("efficiency", "transmission", "background"):
+        if (values := getattr(model, name)).ndim == 3 and len(values) != len(stack):
+            raise InputError(f"{name}: there are {len(values)} for {len(stack)} sinograms")
+    if not method.takes_negative_bins and (negative := np.count_nonzero(stack < 0)):
+        warn(negative_bins_notice(str(negative), method.kind or type(method).__name__))
+
+    images = np.empty((len(stack), *model.image_shape), np.float32)
+    for run in stacks.runs(len(stack)):
+        part = model.replicates(run)
+        part.seeds = part.seeds or range(run.start, run.stop)
+        for outcome in outcomes([method], blocks.pack(stack[run]), part):
+            for error in outcome.errors.values():
+                raise error
+            images[run] = outcome.image[: run.stop - run.start]
+    return images.reshape(*data.shape[:-2], *model.image_shape)

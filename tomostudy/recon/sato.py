@@ -1,0 +1,112 @@
+"""Statistic-algebraic tuning: the smoothing is adjusted at every iteration, from the data alone.
+
+The correction δ that regularisation makes to the EM update is compared with the noise σ of that
+update: κ = Σ σ|δ| / Σ δ² (eqs. 20 and 23), and the smoothing moves so that κ tends to 1.
+"""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from tomostudy.core.arrays import Array
+from tomostudy.lanes import blocks, formulas
+from tomostudy.recon.base import Iterative, Step
+from tomostudy.recon.em import negligible, scaled, smoothed
+from tomostudy.recon.osl import denominator, out_of_bounds
+from tomostudy.recon.penalised import WithPrior, mean_sensitivity
+from tomostudy.scanner.model import Model
+
+_CITATION = "Ben Bouallègue et al. 2013"
+
+
+def _update_and_noise(x: Array, y: Array, model: Model, tiny: Array) -> tuple[Array, Array]:
+    """The EM update and its σ. Eq. 12 as printed lacks the square on ȳ that eq. 11 implies."""
+    expected = model.expected(x)
+    ratio = formulas.divide(y, expected)
+    variance = model.back_squared(formulas.divide(ratio, expected))
+    update = scaled(x, model.back(ratio), model.sensitivity, tiny)
+    return update, _sigma(x, variance, model.sensitivity)
+
+
+@formulas.pixelwise
+def _sigma(x: Array, variance: Array, sensitivity: Array) -> Array:
+    return np.where(sensitivity > 0, x * np.sqrt(variance) / sensitivity, 0)
+
+
+@formulas.summed
+def _overlap(sigma: Array, regularised: Array, update: Array) -> Array:
+    return sigma * np.abs(regularised - update)
+
+
+def _kappa(sigma: Array, regularised: Array, update: Array) -> Array:
+    """1 where there is no correction to judge, as for a flat image or no counts."""
+    size, overlap = (
+        formulas.squared_distance(regularised, update),
+        _overlap(sigma, regularised, update),
+    )
+    return np.divide(overlap, size, out=np.ones_like(size), where=(size > 0) & (overlap > 0))
+
+
+class SatoPML(WithPrior):
+    """One-step-late MAP that tunes its own β."""
+
+    kind: ClassVar[str] = "sato-pml"
+    citation: ClassVar[str] = _CITATION
+
+    start_beta: PositiveFloat | Literal["random"] = Field(
+        default=1e-3,
+        description="for counts per pixel and a sensitivity of 1; random: log-uniform, 1e-5 to 0.1",
+    )
+
+    def iterate(self, y: Array, model: Model) -> Iterator[Step]:
+        x, prior = self.first(y, model), self.prior.given(y, model)
+        tiny, per_count = negligible(x), formulas.divide(1.0, model.sensitivity)
+        unit = mean_sensitivity(model).ravel().astype(float) ** (1 + prior.degree)
+        beta = unit * _starts(self.start_beta, model, len(y), 1e-5, 0.1, log=True)
+        held, updates = np.zeros(len(y)), 0
+        while True:
+            update, sigma = _update_and_noise(x, y, model, tiny)
+            pull = formulas.multiply(prior.gradient(x), blocks.per_lane(beta))
+            x = formulas.divide(update, denominator(1.0, per_count, pull))  # eq. 7
+            kappa = _kappa(sigma, x, update)
+            held, updates = held + out_of_bounds(per_count, pull), updates + model.support.sum()
+            yield Step(x, {"kappa": kappa, "beta": beta, "clamped": held / updates})
+            beta = np.clip(kappa * beta, 1e-12 * unit, 1e6 * unit)  # eq. 25
+
+
+class SatoEMS(Iterative):
+    """EM with smoothing that tunes its own filter width."""
+
+    kind: ClassVar[str] = "sato-ems"
+    citation: ClassVar[str] = _CITATION
+
+    start_fwhm_pixels: PositiveFloat | Literal["random"] = Field(
+        default=1.5, description="random: uniform from 0.5 to 2.5"
+    )
+
+    def iterate(self, y: Array, model: Model) -> Iterator[Step]:
+        x = self.first(y, model)
+        tiny, widest = negligible(x), max(min(model.image_shape) / 4, 2.5)
+        width = _starts(self.start_fwhm_pixels, model, len(y), 0.5, 2.5, log=False)
+        held, updates = np.zeros(len(y)), 0
+        while True:
+            update, sigma = _update_and_noise(x, y, model, tiny)
+            fwhm_mm = width * model.grid.pixel_mm
+            x = smoothed(update, fwhm_mm, model)
+            kappa = _kappa(sigma, x, update)
+            radicand = 1 - width**2 * np.log2(kappa) / 4  # eq. 26
+            held, updates = held + (radicand < 0.25), updates + 1
+            yield Step(x, {"kappa": kappa, "fwhm_mm": fwhm_mm, "clamped": held / updates})
+            # The width at most doubles. Below 0.45 pixels the sampled filter is the identity.
+            width = np.clip(width / np.sqrt(np.maximum(radicand, 0.25)), 0.45, widest)
+
+
+def _starts(
+    given: float | str, model: Model, lanes: int, low: float, high: float, log: bool
+) -> Array:
+    if not isinstance(given, str):
+        return np.full(lanes, given)
+    share = np.array([generator.random() for generator in model.random(lanes)])
+    return low * (high / low) ** share if log else low + (high - low) * share

@@ -1,0 +1,114 @@
+"""The geometric projector: exact strip integrals, or a matrix of the user's own."""
+
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core import limits
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
+from tomostudy.scanner import stacks
+from tomostudy.scanner.geometry import Detector, Grid, Scanner
+from tomostudy.scanner.rays import Rays
+
+_KEPT_BYTES = 768 * 2**20
+BUILD_BYTES_PER_ENTRY = 40
+"""Peak memory while a matrix is laid out, per entry."""
+
+
+def estimated_entries(detector: Detector, grid: Grid) -> float:
+    """About how many entries the matrix has: a pixel's mean shadow is 4/π pixels wide."""
+    seen = min(
+        grid.shape[0] * grid.shape[1], (detector.bins * detector.bin_mm / grid.pixel_mm) ** 2
+    )
+    return seen * detector.angles * min(1 + 1.28 * grid.pixel_mm / detector.bin_mm, detector.bins)
+
+
+class Projector:
+    """Line integrals averaged over each bin's width, in activity × mm, and their exact transpose.
+
+    `matrix`, dense or scipy sparse and shaped (angles·bins, rows·cols), replaces the strip
+    integrals. `support` marks the pixels that are reconstructed: those whose centres every angle
+    sees, or those that `matrix` sees at all.
+    """
+
+    def __init__(self, scanner: Scanner, grid: Grid, *, matrix: Any = None) -> None:
+        if not (isinstance(scanner, Scanner) and isinstance(grid, Grid)):
+            raise InputError("Projector takes a Scanner, then a Grid")
+        self.grid = grid
+        self.scanner = scanner.detector(grid)
+        self.image_shape = grid.shape
+        self.sinogram_shape = (self.scanner.angles, self.scanner.bins)
+        self.own_matrix = None if matrix is None else self._checked(matrix)
+        if self.own_matrix is None:
+            self.support = self.scanner.support(grid)
+        else:
+            self.support = (self.own_matrix.sum(axis=0) > 0).reshape(grid.shape)
+        self.support.flags.writeable = False
+        self._kept: dict[tuple[int, bool], list[Rays]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_kept": {}}
+
+    def forward(self, images: Any) -> Array:
+        """(..., rows, cols) to (..., angles, bins), in float32."""
+        images = stacks.checked(images, self.image_shape, "images")
+        return stacks.through(self.rays(masked=False)[0].forward, images, self.sinogram_shape)
+
+    def back(self, sinograms: Any) -> Array:
+        """(..., angles, bins) to (..., rows, cols), in float32."""
+        sinograms = stacks.checked(sinograms, self.sinogram_shape, "sinograms")
+        return stacks.through(self.rays(masked=False)[0].back, sinograms, self.image_shape)
+
+    def matrix(self) -> Any:
+        """The projector as a scipy CSR array, shaped (angles·bins, rows·cols)."""
+        return self.transposed(np.arange(self.scanner.angles), masked=False).T.tocsr()
+
+    def transposed(self, angles: Array, masked: bool) -> Any:
+        """The transposed matrix of some angles, with only the support's pixels if `masked`."""
+        from tomostudy.scanner import strips
+
+        if self.own_matrix is not None:
+            bins = self.scanner.bins
+            return self.own_matrix[(angles[:, None] * bins + np.arange(bins)).ravel()].T.tocsr()
+        pixels = self.support.copy() if masked else np.ones(self.image_shape, bool)
+        return strips.transposed_matrix(self.scanner, self.grid, pixels, angles)
+
+    def rays(self, subsets: int = 1, masked: bool = True) -> list[Rays]:
+        """The stored matrices of interleaved subsets of angles, built on first use."""
+        key = (subsets, masked and self.own_matrix is None and not self.support.all())
+        if key not in self._kept:
+            while self._kept and self.nbytes > _KEPT_BYTES:
+                del self._kept[next(iter(self._kept))]
+            entries = estimated_entries(self.scanner, self.grid)
+            limits.check_memory(
+                entries * BUILD_BYTES_PER_ENTRY * (self.own_matrix is None),
+                f"the matrix of {self.image_shape} pixels and {self.scanner.angles} angles",
+                "Reduce the grid's size or the scanner's angles.",
+            )
+            parts = [np.arange(k, self.scanner.angles, subsets) for k in range(subsets)]
+            self._kept[key] = [
+                Rays(
+                    self.transposed(part, key[1]), self.image_shape, (len(part), self.scanner.bins)
+                )
+                for part in parts
+            ]
+        return self._kept[key]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(rays.nbytes for parts in self._kept.values() for rays in parts)
+
+    def _checked(self, matrix: Any) -> Any:
+        import scipy.sparse
+
+        wanted = (int(np.prod(self.sinogram_shape)), int(np.prod(self.image_shape)))
+        if np.shape(matrix) != wanted:
+            raise InputError(
+                f"matrix must be shaped (angles·bins, rows·cols) = {wanted}, not {np.shape(matrix)}"
+            )
+        csr = scipy.sparse.csr_array(matrix, dtype=np.float32, copy=True)
+        csr.sum_duplicates()
+        if not (np.isfinite(csr.data).all() and (csr.data >= 0).all() and csr.data.any()):
+            raise InputError("matrix must hold finite entries, none negative and some positive")
+        return csr
