@@ -1,10 +1,12 @@
 """The user's own images as a phantom."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -16,7 +18,6 @@ from pydantic import (
     field_validator,
 )
 
-from tomostudy import files
 from tomostudy.core import inputs, limits
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, warn
@@ -25,6 +26,9 @@ from tomostudy.phantoms.drawing import Drawing, amounts, checked, numbers, whole
 from tomostudy.phantoms.identity import plain
 from tomostudy.phantoms.labels import paint, tissues
 from tomostudy.scanner.geometry import Grid
+
+if TYPE_CHECKING:  # the readers load on first use, which other phantoms need not wait for
+    from tomostudy import files
 
 
 def _path_or_array(source: Any) -> str | Array:
@@ -71,6 +75,8 @@ class FromFile(Phantom):
         return {str(k): v for k, v in uptake.items()} if isinstance(uptake, dict) else uptake
 
     def model_post_init(self, context: Any) -> None:
+        from tomostudy import files
+
         if sum(source is not None for source in (self.file, self.activity, self.uptake)) != 1:
             raise InputError("give exactly one of file, activity, and labels with uptake")
         if self.labels is None and (self.uptake is not None or self.label_names):
@@ -127,6 +133,8 @@ class FromFile(Phantom):
     def _image(
         self, key: str, read: Callable[..., files.Image], variable: str | None, first: bool
     ) -> files.Image:
+        from tomostudy import files
+
         source = getattr(self, key)
         if not isinstance(source, str):
             return files.Image(self._from_array(key, source), None)
@@ -142,6 +150,8 @@ class FromFile(Phantom):
         raise InputError(f"{key}: {errors[0]}")
 
     def _from_array(self, key: str, array: Array) -> Array:
+        from tomostudy import files
+
         if array.ndim == 3:
             if self.slice is None or self.slice >= len(array):
                 raise InputError(f"{key}: this is a volume. Set slice, from 0 to {len(array) - 1}.")

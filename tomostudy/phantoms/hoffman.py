@@ -64,7 +64,8 @@ class Hoffman(BuiltIn):
     def draw(self, grid: Grid, rng: np.random.Generator) -> Drawing:
         grid = fitted(grid, HEAD_MM)
         under = depth(grid, mirrored(SURFACE), reach=13)
-        pial = _under_pia(grid, under)
+        # Pixels much wider than a sulcus would turn its fluid into speckle.
+        pial = _under_pia(grid, under, open_sulci=fitted(self.grid, HEAD_MM).pixel_mm <= 3)
         layers = [pial > CORTEX_MM, pial > 0, under > -2, under > -8, under > -12]
         labels = np.select(layers, [WHITE, GREY, CSF, SKULL, SCALP], AIR)
         cortex = labels == GREY
@@ -86,11 +87,11 @@ class Hoffman(BuiltIn):
         return Drawing(activity, attenuation, regions, {"grey": "white"}, labels).resolved()
 
 
-def _under_pia(grid: Grid, under: Array) -> Array:
+def _under_pia(grid: Grid, under: Array, open_sulci: bool) -> Array:
     """Depth below the folded surface, from the depth below the smooth one."""
     fissures = [*map(curve, MIDLINE), *_both_sides(SYLVIAN, wander_mm=0.8)]
-    sulci = _both_sides(SULCI, wander_mm=1.6)
-    folds = np.minimum(distance(grid, fissures, 10) - 1.4, distance(grid, sulci, 10) - 1.0)
+    sulci = distance(grid, _both_sides(SULCI, wander_mm=1.6), 10) - 1
+    folds = np.minimum(distance(grid, fissures, 10) - 1.4, sulci if open_sulci else sulci.clip(1))
     # A smooth minimum rounds the crown of each gyrus.
     return np.minimum(under, folds) - np.maximum(4 - abs(under - folds), 0) ** 2 / 16
 
