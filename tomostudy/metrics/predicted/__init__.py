@@ -1,0 +1,98 @@
+"""The standard deviation of each pixel, predicted with no replicates.
+
+Every form takes the image as linear in the noise, δx = J·δy, so that var_j = Σ_i J_ji²·var(y_i).
+That is exact for FBP. For other methods it fails where the SD nears the pixel's own value: in
+cold regions, where non-negativity clips the noise, and after many iterations on few counts.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError, suggest
+from tomostudy.metrics.predicted import fixed_point, fourier, propagation
+from tomostudy.metrics.predicted.inputs import data_for, prepared, single
+from tomostudy.recon.functions import METHODS
+from tomostudy.scanner.model import Model
+from tomostudy.scanner.projector import Projector
+
+__all__ = ["FORMS", "forms", "predicted_sd"]
+
+FORMS: dict[str, Callable[[Any, Model, Array, Array], Array]] = {
+    "exact": propagation.through_fbp,
+    "propagated": propagation.through_iterations,
+    "fixed-point": fixed_point.variance_of,
+    "fourier": fourier.variance_of,
+}
+"""From a method, its model, the data and the bins' variance, the pixels' variance."""
+
+_SMOOTH = ("mlem", "osem", "ems", "negml", "aml", "ramla")
+"""Methods whose every iterate is a smooth function of the data."""
+
+_SHIFT_INVARIANT = ("quadratic", "thin-plate")
+_CONVERGED = 100
+"""The iterations from which OSL is taken to be at its fixed point."""
+
+
+def forms(method: Any) -> tuple[str, ...]:
+    """The forms of prediction that apply to a method, the cheapest accurate one first."""
+    method = METHODS.build(method)
+    if type(method) is not METHODS.members.get(method.kind) or getattr(method, "stop", None):
+        return ()
+    if method.kind == "fbp":
+        return ("exact",)
+    if method.kind in _SMOOTH:
+        return ("propagated",)
+    if method.kind not in ("osl", "map") or not method.prior.provides("hessian"):
+        return ()
+    settled: tuple[str, ...] = ("fixed-point", "fourier") if method.beta else ()
+    if method.prior.kind in _SHIFT_INVARIANT:
+        settled = settled[::-1]
+    if method.kind == "map":
+        return settled
+    early = method.iterations * method.subsets < _CONVERGED
+    return ("propagated", *settled) if early else (*settled, "propagated")
+
+
+def predicted_sd(
+    method: Any,
+    model: Projector | Model,
+    *,
+    truth: Any = None,
+    sinogram: Any = None,
+    variance: Any = None,
+    form: str | None = None,
+) -> Array:
+    """The SD of every pixel over replicates, as an image in activity units.
+
+    The mean data are `sinogram`, or else `model.expected(truth)`. One noisy `sinogram` in their
+    place gives the plug-in estimate. `variance` is that of the independent bins, by default the
+    data themselves. `form` is one of `forms(method)`, by default the first.
+    """
+    method, model = prepared(method, model)
+    name, offered = method.kind or type(method).__name__, forms(method)
+    if model.projector.own_matrix is not None:
+        offered = tuple(one for one in offered if one != "fourier")
+    if not offered:
+        why = " with a stopping rule" if getattr(method, "stop", None) else " as it is set"
+        raise InputError(f"there is no predicted SD for {name}{why}. Simulate replicates.")
+    if form is not None and form not in offered:
+        raise InputError(f"form: {form!r} does not apply to {name} here. {suggest(form, offered)}")
+
+    y = data_for(model, truth, sinogram)
+    spread = np.maximum(y, 0) if variance is None else _checked(variance, y.shape)
+    if not method.takes_negative_bins:
+        y = np.maximum(y, 0)
+    if not spread.any():
+        return np.zeros(model.image_shape)
+    return np.sqrt(FORMS[form or offered[0]](method, model, y, spread))
+
+
+def _checked(variance: Any, shape: Any) -> Array:
+    variance = np.full(shape, variance) if np.ndim(variance) == 0 else variance
+    variance = single(variance, shape, "variance")
+    if (variance < 0).any():
+        raise InputError("variance must not be negative")
+    return variance

@@ -1,0 +1,74 @@
+"""Noise followed through the method itself, one bin at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
+from tomostudy.lanes import blocks, formulas
+from tomostudy.metrics.predicted.impulses import impulses, summed_squares
+from tomostudy.recon.base import Iterative
+from tomostudy.recon.fbp import FBP
+from tomostudy.recon.running import outcomes
+from tomostudy.scanner.model import Model
+from tomostudy.scanner.projector import estimated_entries
+from tomostudy.scanner.rays import Rays
+
+MOST_WORK = 1e13
+"""Bins times iterations times matrix entries: about ten minutes of one core."""
+
+
+def through_fbp(method: FBP, model: Model, y: Array, variance: Array) -> Array:
+    """Exact, as FBP is linear. A bin's noise is filtered and smeared along its own angle alone."""
+    gain = np.broadcast_to(model.efficiency * model.transmission, y.shape)
+    sd = np.divide(np.sqrt(variance), gain, out=np.zeros(y.shape), where=gain > 0)
+    bins = np.arange(model.scanner.bins)
+    filtered = method.taps(model)[bins[:, None] - bins + bins[-1]]
+
+    def responses() -> Iterator[Array]:
+        for angle, heights in enumerate(sd):
+            matrix = model.projector.transposed(np.array([angle]), masked=True)
+            view = Rays(matrix, model.image_shape, (1, len(bins)))
+            for _, block in impulses(heights[None]):
+                yield view.back((block[:, 0] @ filtered)[:, None])
+
+    return summed_squares(responses(), model, method.post_fwhm_mm)
+
+
+def through_iterations(method: Iterative, model: Model, y: Array, variance: Array) -> Array:
+    """The first-order noise of the last iterate (Barrett et al. 1994).
+
+    For MLEM, δx' = (x'/x)·δx + (x/s)·Aᵀ[δy/ȳ − y·Aδx/ȳ²]. Running the method itself with one bin
+    nudged gives that derivative for the same two projections an iteration, and covers any start,
+    subsets, filter or penalty.
+    """
+    entries = estimated_entries(model.scanner, model.grid)
+    most = int(MOST_WORK / (np.count_nonzero(variance) * entries))
+    if method.iterations > most:
+        mend = "Take form='fourier'" if method.kind == "osl" else "Simulate replicates"
+        raise InputError(
+            f"the propagated form costs a reconstruction for every bin, so at this size it is "
+            f"limited to {most} iterations, not {method.iterations}. {mend} instead."
+        )
+
+    def run(block: Array) -> Array:
+        return next(outcomes([method], block, model)).image
+
+    data, sd = y.astype(np.float32), np.sqrt(variance)
+    # A nudge is small enough to be linear, and large enough to outweigh float32's rounding.
+    nudges = np.where(sd > 0, 0.05 * sd + 0.01 * np.abs(y), 0)
+    mean = run(blocks.pack(np.broadcast_to(data, (blocks.FULL, *y.shape))))[0].copy()
+
+    def responses() -> Iterator[Array]:
+        for bins, block in impulses(nudges):
+            scale = np.zeros(blocks.FULL)
+            scale[: len(bins)] = sd.flat[bins] / nudges.flat[bins]
+            yield _change(run(block + data), mean, blocks.per_lane(scale))
+
+    return summed_squares(responses(), model)
+
+
+@formulas.pixelwise
+def _change(nudged: Array, mean: Array, scale: Array) -> Array:
+    return (nudged - mean) * scale
