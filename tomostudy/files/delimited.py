@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from tomostudy.core.errors import InputError, warn
-from tomostudy.files import text
+from tomostudy.files.access import admit
 from tomostudy.files.numerals import parse_number
 from tomostudy.files.planes import Plane, Request, check_sides
+from tomostudy.files.text import decode
 
 TABLE_BYTES = 64 * 2**20
 """A matrix as text: enough for 1500×1500 values at full precision."""
@@ -18,19 +19,21 @@ TABLE_BYTES = 64 * 2**20
 _Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
-_COMMENT = re.compile(r"\s*([#%!]|sep=.\s*$|$)")
+# A spreadsheet's #N/A or #DIV/0! at the start of a row is no comment.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|[%!]|sep=.\s*$|$)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read(path: Path, request: Request) -> Plane:
-    numbered = enumerate(text.load(path, TABLE_BYTES).split("\n"), 1)
+    admit(path, TABLE_BYTES)
+    numbered = enumerate(decode(path.read_bytes()).split("\n"), 1)
     lines = [(number, line) for number, line in numbered if not _COMMENT.match(line)]
     delimiter = _delimiter([line for _, line in lines])
     rows = [(number, _cells(line, delimiter)) for number, line in lines]
     rows = _without_headings([row for row in rows if any(row[1])])
     check_sides((len(rows), len(rows[0][1])))
-    _check_decimal_mark(rows, delimiter)
     values = np.array(_numbers(rows))
+    _check_decimal_mark(rows, delimiter)
     if values.shape[1] >= 8 and np.array_equal(values[0], np.arange(values.shape[1])):
         warn(f"{path.name} starts with the row 0, 1, 2, …. If those number the columns, remove it.")
     return Plane(request.plane(values))
@@ -58,11 +61,9 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
         while cells and not cells[-1]:
             cells.pop()
         return cells
-    # Fortran leaves a blank for an exponent's plus, lets a minus touch the number before it,
-    # and writes n*x for n times x.
+    # Fortran leaves a blank for an exponent's plus, and lets a minus touch the number before it.
     line = re.sub(r"(?<=[\d.][EDed]) (?=\d)", "+", line)
-    line = re.sub(r"(?<=\d)-(?=\d*\.\d)", " -", line)
-    return re.sub(r"(?<!\S)([1-9]\d{0,3})\*(\S+)", lambda m: f"{m[2]} " * int(m[1]), line).split()
+    return re.sub(r"(?<=\d)-(?=\d*\.\d)", " -", line).split()
 
 
 def _without_headings(rows: list[_Row]) -> list[_Row]:

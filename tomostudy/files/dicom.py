@@ -40,7 +40,7 @@ def read(path: Path, request: Request) -> Plane:
     cosines = frames[0].get("PlaneOrientationSequence", "ImageOrientationPatient")
     axes, signs = [0, 1, 2], [1, 1, 1]
     if request.purpose != "sinogram":
-        if cosines:
+        if cosines and any(cosines):
             across, down = np.array(cosines, dtype=float).reshape(2, 3)
             axes, signs = patient_axes(np.array([across, down, np.cross(across, down)]))
         else:
@@ -48,7 +48,7 @@ def read(path: Path, request: Request) -> Plane:
     if axes[2] != 2:
         raise InputError("its slices are coronal or sagittal. Export the axial series.")
 
-    frame = _feet_first(frames)[request.index(len(frames))]
+    frame = _feet_first(frames, signs[2])[request.index(len(frames))]
     values = _rescaled(frame)
     spacing = frame.get("PixelMeasuresSequence", "PixelSpacing")
     height, width = (float(mm) for mm in spacing) if spacing else (None, None)
@@ -69,10 +69,12 @@ def _frames(path: Path) -> list[_Frame]:
         size = admit(file)
         header = pydicom.dcmread(file, stop_before_pixels=True, force=True)
         if "Rows" not in header:
-            if file.suffix.lower() == ".dcm" and "SOPClassUID" not in header:
-                # Passing over a damaged slice would shift the numbers of those after it.
-                raise InputError(f"{file.name} is damaged or is not DICOM. Copy it again.")
-            continue
+            kind = header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID")
+            if kind and kind.keyword and "Image" not in kind.keyword:
+                continue  # a directory or a report
+            # Passing over a damaged slice would shift the numbers of those after it.
+            who = "it" if file == path else file.name
+            raise InputError(f"{who} is cut short or is not DICOM. Copy or export it again.")
         count = int(header.get("NumberOfFrames") or 1)
         _check(header, count, size)
         frames += [_Frame(file, header, index) for index in range(count)]
@@ -92,23 +94,23 @@ def _check(header: Any, count: int, size: int) -> None:
         raise InputError("it is a colour picture, such as a screenshot. Give the PET series.")
     if {"TOMO", "GATED TOMO"} & set(header.get("ImageType") or []):
         raise InputError("SPECT projections are not read from DICOM. Convert them to Interfile.")
-    if max(header.get(key) or 1 for key in ("NumberOfTimeSlots", "NumberOfEnergyWindows")) > 1 and (
-        count > 1
-    ):
+    stacks = max(header.get(key) or 1 for key in ("NumberOfTimeSlots", "NumberOfEnergyWindows"))
+    if stacks > 1 and count > 1:
         raise InputError("it holds several gates or energy windows. Export one of them.")
     syntax = header.file_meta.get("TransferSyntaxUID")
     packed = syntax and (syntax.is_compressed or syntax.is_deflated)
     check_sides((header.Rows, header.Columns))
     shape = (count, header.Rows, header.Columns)
     check_size(shape, max(header.BitsAllocated // 8, 1), None if packed else size)
-    check_size((count,), 1, size)
+    check_size((count,), 1, size)  # however well packed, a frame takes a byte
 
 
-def _feet_first(frames: list[_Frame]) -> list[_Frame]:
-    """Frames by rising position. Those of one file with no positions of their own stay in order."""
+def _feet_first(frames: list[_Frame], normal: int) -> list[_Frame]:
+    """Frames by rising position. `normal` is 1 if row × column points to the head, else −1."""
     first = frames[0]
     if first.path == frames[-1].path and "PerFrameFunctionalGroupsSequence" not in first.header:
-        return frames
+        step = normal * float(first.header.get("SpacingBetweenSlices") or 1)
+        return frames if step > 0 else frames[::-1]
     positions = [frame.get("PlanePositionSequence", "ImagePositionPatient") for frame in frames]
     if len(frames) > 1 and not all(positions):
         raise InputError("its slices have no ImagePositionPatient to sort by. Give one file.")

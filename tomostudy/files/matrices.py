@@ -8,8 +8,8 @@ import numpy as np
 
 from tomostudy.core import limits
 from tomostudy.core.errors import InputError
-from tomostudy.files import matlab, npy
-from tomostudy.files.access import admit, check_size, opened, sides
+from tomostudy.files import market, matlab, npy
+from tomostudy.files.access import admit, opened, sides
 from tomostudy.files.formats import check_variable, suffix_among
 from tomostudy.files.planes import check_real
 
@@ -38,22 +38,17 @@ def read_matrix(path: str | Path, *, variable: str | None = None) -> "csr_array"
 
 
 def _load(path: Path, variable: str | None) -> Any:
-    import scipy.io
     import scipy.sparse
 
     suffix = suffix_among(path, _SUFFIXES)
     if not suffix:
         raise InputError(f"a system matrix is read from one of: {', '.join(_SUFFIXES)}.")
     check_variable(path, variable)
-    size = admit(path)
+    admit(path)
     if suffix == ".mat":
         return matlab.load(path, variable)
     if suffix.startswith(".mtx"):
-        rows, cols, entries, *_ = scipy.io.mminfo(path)
-        _check_shape((rows, cols))
-        check_size((entries,), 16)
-        check_size((entries,), 1, size if suffix == ".mtx" else None)
-        return scipy.io.mmread(path)
+        return market.load(path)
     if suffix == ".npz" and {"data", "shape"} <= npy.members(path).keys():
         return scipy.sparse.load_npz(path)
     return npy.load(path, variable)

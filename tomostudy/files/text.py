@@ -22,28 +22,24 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 def read_text(path: str | Path) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with \\n between its lines."""
     with opened(path) as file:
-        return load(file)
-
-
-def load(path: Path, limit: int = limits.TEXT_FILE_BYTES) -> str:
-    admit(path, limit)
-    # DOS ends a file with Ctrl-Z, and so does Interfile.
-    text = decode(path.read_bytes()).rstrip("\x1a\0")
-    if _CONTROL.search(text):
-        raise InputError("this is not a text file. Check the path, or save it as UTF-8 text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        admit(file, limits.TEXT_FILE_BYTES)
+        return decode(file.read_bytes())
 
 
 def decode(data: bytes) -> str:
     encoding = _marked_encoding(data)
     try:
-        return data.decode(encoding or "utf-8").lstrip("\ufeff")
+        text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
             raise InputError(
                 f"this is not valid {encoding.upper()} text. Check the path, or save it as UTF-8."
             ) from None
-        return data.decode("cp1252", errors="replace")
+        text = data.decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
+    if _CONTROL.search(text):
+        raise InputError("this is not a text file. Check the path, or save it as UTF-8 text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError
 from tomostudy.files.access import admit, check_size
 from tomostudy.files.colour import grey
@@ -25,14 +26,28 @@ def read(path: Path, request: Request) -> Plane:
         if page.tags.valueof("Orientation", 1) != 1:
             raise InputError("its Orientation tag is not applied. Save it with row 0 on top.")
         check_sides((page.imagelength, page.imagewidth))
-        check_size(part.shape, part.dtype.itemsize, size if page.compression == 1 else None)
-        values = part.asarray()
+        packed = page.compression != 1 or page.bitspersample < 8
+        check_size(part.shape, part.dtype.itemsize, None if packed else size)
+        known = page.compression in tifffile.TIFF.DECOMPRESSORS and page.predictor != 3
+        values = part.asarray() if known else _decoded_by_pillow(path, part)
         if "S" in part.axes:
             values = grey(np.moveaxis(values, part.axes.index("S"), -1))
         values = request.plane(values)
         if page.photometric == tifffile.PHOTOMETRIC.PALETTE and request.purpose != "labels":
             grey(page.colormap.T[values])  # refuses a coloured palette
         return Plane(values, *_spacing(file, page))
+
+
+def _decoded_by_pillow(path: Path, part: Any) -> Array:
+    """For LZW and the like, which tifffile decodes only with an optional library."""
+    from PIL import TiffImagePlugin
+
+    pages = []
+    with TiffImagePlugin.TiffImageFile(path) as picture:
+        for page in part.pages:
+            picture.seek(page.index)
+            pages.append(np.asarray(picture, dtype=part.dtype))
+    return np.reshape(pages, part.shape)
 
 
 def _spacing(file: Any, page: Any) -> tuple[float, ...]:

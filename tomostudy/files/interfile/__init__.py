@@ -10,18 +10,24 @@ from tomostudy.files.planes import Plane, Request
 
 __all__ = ["is_interfile", "read", "write"]
 
+_SINGLE = (
+    "number of time frames",
+    "number of frame groups",
+    "number of energy windows",
+    "number of image data types",
+)
+# MedCon calls one frame of a PET study dynamic.
+_TYPES = ("pet", "tomographic", "static", "dynamic", "other")
+
 
 def read(path: Path, request: Request) -> Plane:
     header = Header(path)
-    header.require("number of time frames", "1", mend="Export one frame.")
-    header.require("number of energy windows", "1", mend="Export one window.")
-    header.require("number of image data types", "1", mend="Export one of them.")
-    header.require(
-        "type of data", "pet", "tomographic", "static", "other", mend="Export one static frame."
-    )
+    for key in _SINGLE:
+        header.require(key, "1", mend="Export one of them.")
+    header.require("type of data", *_TYPES, mend="Export one static frame.")
     if "view" in header.axis_labels() or "tangential coordinate" in header.axis_labels():
         reader = projections.read_pet
-    elif header.word("process status") == "acquired" and "number of projections" in header:
+    elif header.word("process status") == "acquired" and header.number("extent of rotation", 0):
         reader = projections.read_spect
     else:
         return images.read(header, request)

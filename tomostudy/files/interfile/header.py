@@ -4,9 +4,11 @@ import math
 import re
 from pathlib import Path
 
+from tomostudy.core import limits
 from tomostudy.core.errors import InputError
-from tomostudy.files import text
+from tomostudy.files.access import admit
 from tomostudy.files.numerals import parse_number
+from tomostudy.files.text import decode
 
 
 def is_interfile(path: Path) -> bool:
@@ -21,7 +23,7 @@ class Header:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._values: dict[str, list[str]] = {}
-        content = text.load(path).replace("\\\n", "")
+        content = _header_text(path).replace("\\\n", "")
         if not re.search(r"(?i)interfile\s*:=", content):
             raise InputError("this is not an Interfile header, which starts with '!INTERFILE :='.")
         for line in content.split("\n"):
@@ -98,6 +100,17 @@ class Header:
 
     def refusal(self, key: str, mend: str) -> InputError:
         return InputError(f"'{key} := {self.text(key)}' cannot be honoured. {mend}")
+
+
+def _header_text(path: Path) -> str:
+    """The text up to the closing key, after which the values may follow in the same file."""
+    admit(path)
+    with path.open("rb") as stream:
+        start = stream.read(limits.TEXT_FILE_BYTES)
+    end = re.search(rb"(?i)[\r\n][ \t!]*end of interfile", start)
+    if not end:
+        admit(path, limits.TEXT_FILE_BYTES)
+    return decode(start[: end.start()] if end else start)
 
 
 def _plain(key: str) -> str:

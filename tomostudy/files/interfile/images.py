@@ -16,13 +16,10 @@ _SLICE_COUNTS = (
 
 _TEMPLATE = """\
 !INTERFILE :=
-!imaging modality := PT
-!version of keys := STIR3.0
 name of data file := {name}
 !GENERAL DATA :=
 !GENERAL IMAGE DATA :=
 !type of data := PET
-!total number of images := 1
 imagedata byte order := LITTLEENDIAN
 !PET STUDY (General) :=
 !PET data type := Image
