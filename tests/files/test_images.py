@@ -88,6 +88,14 @@ def test_several_variables(tmp_path, picture, suffix):
         read_image(path, variable="activty")
 
 
+def test_matlab_file_with_a_damaged_type_tag(tmp_path, picture):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"a": picture})
+    path.write_bytes(path.read_bytes()[:176] + b"\xc8" + path.read_bytes()[177:])
+    with pytest.raises(InputError, match="type tag"):
+        read_image(path)
+
+
 def test_matlab_sparse_and_hdf5(tmp_path, picture):
     path = tmp_path / "a.mat"
     scipy.io.savemat(path, {"a": scipy.sparse.csc_array(picture)})
