@@ -5,22 +5,28 @@ from tomostudy.recon.base import Iterative, Method, Step
 from tomostudy.recon.em import EMS, MLEM, OSEM
 from tomostudy.recon.fbp import FBP
 from tomostudy.recon.functions import METHODS
+from tomostudy.recon.map import MAP
 from tomostudy.recon.negative import AML, NEGML
 from tomostudy.recon.osl import IIF, OSL
+from tomostudy.recon.pwls import PWLS
+from tomostudy.recon.ramla import RAMLA
 from tomostudy.recon.sato import SatoEMS, SatoPML
 from tomostudy.recon.stopping import JRule, Rule
 
-METHODS.register(FBP, MLEM, OSEM, OSL, EMS, SatoPML, SatoEMS, IIF, NEGML, AML)
+METHODS.register(FBP, MLEM, OSEM, OSL, EMS, SatoPML, SatoEMS, IIF, NEGML, AML, MAP, RAMLA, PWLS)
 
 __all__ = [
     "AML",
     "EMS",
     "FBP",
     "IIF",
+    "MAP",
     "MLEM",
     "NEGML",
     "OSEM",
     "OSL",
+    "PWLS",
+    "RAMLA",
     "Iterative",
     "JRule",
     "Method",

@@ -10,7 +10,7 @@ from tomostudy.core.arrays import Array
 from tomostudy.lanes import formulas
 from tomostudy.recon.base import OrderedSubsets, Step
 from tomostudy.recon.em import negligible, scaled
-from tomostudy.recon.penalised import WithBeta, WithPrior
+from tomostudy.recon.penalised import Penalised, WithBeta
 from tomostudy.scanner.model import Model
 
 
@@ -44,7 +44,7 @@ def out_of_bounds(strength: Array, slope: Array) -> Array:
     return np.where((strength * slope < -0.9) | (strength * slope > 9), 1.0, 0.0 * slope)
 
 
-class OSL(_OneStepLate, WithPrior):
+class OSL(_OneStepLate, Penalised):
     """One-step-late MAP, with any prior."""
 
     kind: ClassVar[str] = "osl"

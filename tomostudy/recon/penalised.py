@@ -1,4 +1,4 @@
-"""The parameters that penalised methods share."""
+"""The parameters and the objective that penalised methods share."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 from tomostudy.core.arrays import Array
 from tomostudy.lanes import blocks, formulas
 from tomostudy.recon.base import Iterative
+from tomostudy.recon.fits import Fit, Poisson
 from tomostudy.recon.priors import PRIORS, Prior, Quadratic
 from tomostudy.scanner.model import Model
 
@@ -39,6 +40,26 @@ class WithBeta(Iterative):
         """The β in force: one number, or one per replicate shaped to broadcast against a block."""
         unit = mean_sensitivity(model) if self.beta_relative else np.float32(1)
         return np.asarray(self.beta * unit)
+
+
+class Penalised(WithBeta, WithPrior):
+    """A method that seeks the maximum of log-likelihood − β·U."""
+
+    def fit(self, y: Array) -> Fit:
+        """The log-likelihood of these data."""
+        return Poisson(y)
+
+    def objective(self, x: Array, y: Array, model: Model) -> Array:
+        """Log-likelihood − β·U for each replicate, or NaN if the prior has no energy.
+
+        Its projections are not counted as the method's.
+        """
+        if not self.prior.provides("energy"):
+            return np.full(len(x), np.nan)
+        spent = model.projections
+        energy = self.prior.given(y, model).energy(x)
+        model.spend(spent - model.projections)
+        return self.fit(y).value(model.foresee(x)) - self.weight(model).ravel() * energy
 
 
 def mean_sensitivity(model: Model) -> Array:

@@ -1,4 +1,4 @@
-"""What a prior is, and the methods that have one."""
+"""What a prior is."""
 
 from typing import Any, ClassVar, Self
 
@@ -13,6 +13,9 @@ class Prior(Spec):
 
     degree: ClassVar[int] = 1
     """The power of the image's scale with which the gradient grows."""
+
+    reach: ClassVar[int] = 1
+    """Pixels that lie more rows or columns apart than this share no term of U."""
 
     def check(self, model: Model) -> None:
         """Raise `InputError`, before any work, if this prior cannot suit this model."""
@@ -29,13 +32,25 @@ class Prior(Spec):
         """U for each replicate, where the prior has an energy."""
         raise NotImplementedError
 
-    def provides(self, name: str) -> bool:
-        """Whether this prior defines the optional method `name`."""
-        return getattr(type(self), name, None) is not getattr(Prior, name, None)
+    def curvature(self, x: Array) -> Array | float:
+        """c such that U(x + d) ≤ U(x) + ∇U·d + ½ Σ_j c_j d_j² for all d. Monotone solvers need it."""
+        raise NotImplementedError
+
+    def diagonal(self, x: Array) -> Array | float:
+        """The same bound when one pixel moves alone. It is tighter, so solvers take longer steps.
+
+        A prior with no `curvature` may give an estimate of the diagonal of ∇²U here.
+        """
+        return self.curvature(x) if self.provides("curvature") else 0.0
 
     def hessian(self, x: Array) -> Any:
         """∇²U at one image, as a scipy sparse matrix. Predicted variance needs it."""
         raise NotImplementedError
+
+    @classmethod
+    def provides(cls, name: str) -> bool:
+        """Whether this prior defines the optional method `name`."""
+        return getattr(cls, name, None) is not getattr(Prior, name, None)
 
 
 PRIORS = Family("prior", Prior)

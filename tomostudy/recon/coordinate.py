@@ -1,0 +1,82 @@
+"""Iterated coordinate ascent (Bouman and Sauer 1996): one pixel at a time, each by Newton's step.
+
+Pixels are visited in interleaved lattices, so wide that the prior couples no two pixels of one.
+The prior's gradient and bound are then taken once for each lattice, and the kernel knows no prior.
+"""
+
+import itertools
+import weakref
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
+from tomostudy.lanes import blocks, formulas
+from tomostudy.recon.priors import Prior
+from tomostudy.scanner.model import Model
+from tomostudy.scanner.projector import Projector
+
+_KEPT: weakref.WeakKeyDictionary[Projector, tuple[Any, Any]] = weakref.WeakKeyDictionary()
+"""The last matrix built for each projector, after the physics that it holds."""
+
+
+def check(model: Model) -> None:
+    survival = model.transmission
+    if model.detector_fwhm_mm and survival.ndim == 3 and (survival != survival[0]).any():
+        raise InputError(
+            "solver 'ica' needs one matrix for all replicates, and there is none when detector blur "
+            "follows an attenuation that differs between them. Use solver 'pcg' or 'depierro'."
+        )
+
+
+def ascend(x: Array, y: Array, model: Model, prior: Prior, beta: Array) -> Iterator[Array]:
+    """With A = gain·M, the kernel works on M and ȳ/gain, which lets replicates differ in gain."""
+    from tomostudy.lanes.kernels.coordinate import sweep
+
+    check(model)
+    gain = model.efficiency * (1 if model.detector_fwhm_mm else model.transmission)
+    columns, lattices = _columns(model), _lattices(model.support, prior.reach + 1)
+    matrix = (columns.indptr, columns.indices, columns.data)
+    counts = blocks.table(_block(formulas.choose(gain, y, 0.0), y))
+    while True:
+        # Projecting afresh keeps rounding from building up in the running projection.
+        level = blocks.table(_block(formulas.divide(model.expected(x), gain), y))
+        x = blocks.copy(x)
+        for pixels in lattices:
+            cost = _block(formulas.multiply_add(prior.gradient(x), beta, model.sensitivity), x)
+            bound = _block(formulas.multiply(prior.diagonal(x), beta), x)
+            sweep(len(x))(pixels, *matrix, counts, level, *map(blocks.table, (cost, bound, x)))
+        model.spend(2)
+        yield x
+
+
+def _block(values: Array, like: Array) -> Array:
+    same = values.shape == like.shape
+    return blocks.pack(values if same else np.broadcast_to(values, like.shape))
+
+
+def _lattices(support: Array, period: int) -> list[Array]:
+    """The flat indices of each lattice, shuffled: a raster converges slowly across its lines."""
+    index, generator = np.arange(support.size).reshape(support.shape), np.random.default_rng(0)
+    return [
+        generator.permutation(index[r::period, c::period][support[r::period, c::period]])
+        for r, c in itertools.product(range(period), repeat=2)
+    ]
+
+
+def _columns(model: Model) -> Any:
+    """M transposed, as CSR: the model's matrix without the factors that follow its last blur."""
+    survival = model.transmission if model.detector_fwhm_mm else np.ones(())
+    survival = survival[0] if survival.ndim == 3 else survival
+    physics = (model.detector_fwhm_mm, model.positron_fwhm_mm, survival.tobytes())
+    if _KEPT.get(model.projector, (None,))[0] != physics:
+        bare = Model(
+            model.projector,
+            transmission=survival,
+            detector_fwhm_mm=model.detector_fwhm_mm,
+            positron_fwhm_mm=model.positron_fwhm_mm,
+        )
+        _KEPT[model.projector] = physics, bare.matrix().T.tocsr().astype(np.float32, copy=False)
+    return _KEPT[model.projector][1]
