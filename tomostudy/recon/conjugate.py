@@ -1,7 +1,7 @@
 """Preconditioned conjugate gradient with a bent line search (Kaufman 1987; Mumcuoglu et al. 1994).
 
-The direction is bent onto x ≥ 0 before it is projected, at a trial length a few times the last
-step. Every point between x and the trial is then feasible, and an iteration takes two projections.
+The direction is bent onto x ≥ 0 before it is projected, at a trial length twice the last step.
+Every point between x and the trial is then feasible, and an iteration takes two projections.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,9 @@ _NEWTON_STEPS = 3
 _ROUNDING = 1e-6
 """The share of β·U that float32 may get wrong."""
 
-_FLOOR = 0.1
+_FLOOR = 2.0
+"""In EM's preconditioner x/s, x is at least this many times the mean activity. Cold pixels would
+otherwise crawl, and a preconditioner that changes less keeps the directions conjugate."""
 
 
 def ascend(
@@ -32,9 +34,9 @@ def ascend(
 
     The preconditioner is 1/(h + β·diag ∇²U). For h it takes `stiffness`, or else EM's s/x.
     """
-    lanes, weight, tiny = len(x), beta.ravel().astype(float), negligible(x)
-    inside = model.support.astype(np.float32)
-    floor = blocks.per_lane(_FLOOR * formulas.difference(x, 0.0) / inside.sum())
+    lanes, weight, flat = len(x), beta.ravel().astype(float), model.uniform(fit.y)
+    inside, tiny = model.support.astype(np.float32), negligible(flat)
+    floor = blocks.per_lane(_FLOOR * flat.max(axis=(1, 2)))
     expected, energy = model.expected(x), prior.energy(x)
     bent = last_ascent = formulas.multiply(x, 0.0)
     last_norm, length, last_length = np.zeros(lanes), np.ones(lanes), np.ones(lanes)

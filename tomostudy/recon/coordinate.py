@@ -18,6 +18,10 @@ from tomostudy.recon.priors import Prior
 from tomostudy.scanner.model import Model
 from tomostudy.scanner.projector import Projector
 
+_FIRST_RELAXATION = 1 / 64
+"""It doubles up to 1. At full steps, the first pixels would take up the whole error of a flat start
+and leave a pattern that is slow to fade."""
+
 _KEPT: weakref.WeakKeyDictionary[Projector, tuple[Any, Any]] = weakref.WeakKeyDictionary()
 """The last matrix built for each projector, after the physics that it holds."""
 
@@ -26,8 +30,8 @@ def check(model: Model) -> None:
     survival = model.transmission
     if model.detector_fwhm_mm and survival.ndim == 3 and (survival != survival[0]).any():
         raise InputError(
-            "solver 'ica' needs one matrix for all replicates, and there is none when detector blur "
-            "follows an attenuation that differs between them. Use solver 'pcg' or 'depierro'."
+            "solver 'ica' needs one matrix for all replicates, and there is none when detector "
+            "blur follows an attenuation that differs between them. Use 'pcg' or 'depierro'."
         )
 
 
@@ -40,6 +44,7 @@ def ascend(x: Array, y: Array, model: Model, prior: Prior, beta: Array) -> Itera
     columns, lattices = _columns(model), _lattices(model.support, prior.reach + 1)
     matrix = (columns.indptr, columns.indices, columns.data)
     counts = blocks.table(_block(formulas.choose(gain, y, 0.0), y))
+    relaxation = _FIRST_RELAXATION
     while True:
         # Projecting afresh keeps rounding from building up in the running projection.
         level = blocks.table(_block(formulas.divide(model.expected(x), gain), y))
@@ -47,9 +52,12 @@ def ascend(x: Array, y: Array, model: Model, prior: Prior, beta: Array) -> Itera
         for pixels in lattices:
             cost = _block(formulas.multiply_add(prior.gradient(x), beta, model.sensitivity), x)
             bound = _block(formulas.multiply(prior.diagonal(x), beta), x)
-            sweep(len(x))(pixels, *matrix, counts, level, *map(blocks.table, (cost, bound, x)))
+            sweep(len(x))(
+                pixels, relaxation, *matrix, counts, level, *map(blocks.table, (cost, bound, x))
+            )
         model.spend(2)
         yield x
+        relaxation = min(2 * relaxation, 1.0)
 
 
 def _block(values: Array, like: Array) -> Array:
@@ -58,10 +66,10 @@ def _block(values: Array, like: Array) -> Array:
 
 
 def _lattices(support: Array, period: int) -> list[Array]:
-    """The flat indices of each lattice, shuffled: a raster converges slowly across its lines."""
-    index, generator = np.arange(support.size).reshape(support.shape), np.random.default_rng(0)
+    """The flat indices of the support's pixels in each lattice."""
+    index = np.arange(support.size).reshape(support.shape)
     return [
-        generator.permutation(index[r::period, c::period][support[r::period, c::period]])
+        index[r::period, c::period][support[r::period, c::period]]
         for r, c in itertools.product(range(period), repeat=2)
     ]
 

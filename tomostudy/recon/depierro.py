@@ -1,4 +1,4 @@
-"""De Pierro's modified EM (1995): both terms give way to separable surrogates that lie below them."""
+"""De Pierro's modified EM (1995): it climbs a separable surrogate below the objective."""
 
 from collections.abc import Iterator
 

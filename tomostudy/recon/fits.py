@@ -9,6 +9,10 @@ from tomostudy.lanes import formulas
 
 
 class Fit(Protocol):
+    """What the solvers ask of a log-likelihood."""
+
+    y: Array
+
     def value(self, expected: Array) -> Array:
         """L for each replicate."""
 

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError
 from tomostudy.core.kinds import kind_of
+from tomostudy.lanes import formulas
 from tomostudy.recon import conjugate, coordinate, depierro
 from tomostudy.recon.penalised import Penalised
 from tomostudy.recon.priors import Prior
@@ -50,6 +51,7 @@ class MAP(Penalised):
 
     def iterate(self, y: Array, model: Model) -> Iterator[Array]:
         x, prior, beta = self.first(y, model), self.prior.given(y, model), self.weight(model)
+        x = formulas.choose(x, x, 0.0)  # the user's start may have negative pixels
         if self.solver == "pcg":
             return conjugate.ascend(x, self.fit(y), model, prior, beta)
         solver = coordinate if self.solver == "ica" else depierro

@@ -14,14 +14,16 @@ from tomostudy.lanes.kernels.vectors import load, multiply_add, splat, store
 def sweep(lanes: int) -> Any:
     """The kernel that moves each of `pixels` in turn, changing `x` and `level` in place.
 
-    Pixel j, with the column a, climbs f(d) = Σ_i y_i·log(level_i + a_i·d) − cost_j·d − ½·bound_j·d².
+    Pixel j, of column a, climbs f(d) = Σ_i y_i·log(level_i + a_i·d) − cost_j·d − ½·bound_j·d².
     Upward the curvature only falls, so Newton's step n stops short of the peak. Downward it grows
     by at most 1/(1 − m·|d|), where m = max a_i/level_i over bins with counts, so n/(1 + m·|n|)
-    does too. Hence f never falls, and no bin with counts loses all its level.
+    does too. Hence f never falls, and no bin with counts loses all its level. The pixel takes the
+    share `relaxation` of that step.
     """
 
     def climb(
         pixels: Array,
+        relaxation: float,
         starts: Array,
         bins: Array,
         weights: Array,
@@ -45,7 +47,7 @@ def sweep(lanes: int) -> Any:
             curvature = second + load(bound, j * lanes, lanes)
             damped = curvature - steepest * np.minimum(slope, 0)
             move = np.where(damped > 0, slope / damped, np.where(slope < 0, -old, 0))
-            new = np.maximum(old + move, 0)
+            new = np.maximum(old + relaxation * move, 0)
             store(x, j * lanes, new)
             move = new - old
             for e in range(starts[j], starts[j + 1]):

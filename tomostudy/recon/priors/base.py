@@ -33,7 +33,7 @@ class Prior(Spec):
         raise NotImplementedError
 
     def curvature(self, x: Array) -> Array | float:
-        """c such that U(x + d) ≤ U(x) + ∇U·d + ½ Σ_j c_j d_j² for all d. Monotone solvers need it."""
+        """c with U(x + d) ≤ U(x) + ∇U·d + ½ Σ_j c_j d_j² for all d, for the monotone solvers."""
         raise NotImplementedError
 
     def diagonal(self, x: Array) -> Array | float:

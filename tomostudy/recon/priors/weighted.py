@@ -137,7 +137,7 @@ class DataWeighted(_Weighted):
         certainty = model.back_squared(1 / np.maximum(y, np.float32(self.min_variance)))
         geometry = Model(model.projector).back_squared(np.ones(model.sinogram_shape))
         kappa = np.sqrt(formulas.divide(certainty, geometry))
-        mean = np.float32(formulas.difference(kappa, 0.0) / model.support.sum())
+        mean = np.asarray(formulas.difference(kappa, 0.0) / model.support.sum(), np.float32)
         ready = self.guided(formulas.choose(model.support, kappa, mean[..., None, None]))
         ready._diagonal = _product(ready.guide)
         return ready
