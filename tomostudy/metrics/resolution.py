@@ -1,6 +1,6 @@
 """The local impulse response (Fessler and Rogers 1996), its width, and the β that gives a width."""
 
-import functools
+import itertools
 import math
 from typing import Any
 
@@ -20,7 +20,7 @@ _STEP = 0.1
 """The impulse, as a share of the local activity: near linear, yet far above float32's rounding."""
 
 _STRIDE = math.log(8)
-_STRIDES = 8
+_STRIDES = 6
 """β is sought in strides of 8 times, this many to either side of its first guess."""
 
 
@@ -96,26 +96,26 @@ def beta_for_fwhm(
     y = data_for(model, truth, sinogram)
     guess = _natural_beta(method, model, truth, y, tuple(_pixels([point_mm], model)[0]))
 
-    @functools.cache
-    def width(log: float) -> float:
-        trial = method.replace(beta=guess * math.exp(log))
-        response = impulse_response(trial, model, truth, [point_mm], sinogram=y)[0]
-        return sum(response_fwhm(response, model.grid, point_mm)) / 2
+    tried: dict[float, float] = {}
 
     def miss(log: float) -> float:
-        """Zero when near enough. A response with no width counts as too wide."""
-        ratio = math.log(width(log) / fwhm_mm)
+        """Zero when near enough. A response that has no width, or has diverged, is too wide."""
+        if log not in tried:
+            trial = method.replace(beta=guess * math.exp(log))
+            response = impulse_response(trial, model, truth, [point_mm], sinogram=y)[0]
+            width = sum(response_fwhm(response, model.grid, point_mm)) / 2
+            tried[log] = width if np.abs(response).max() < 1.5 else math.nan
+        ratio = math.log(tried[log] / fwhm_mm)
         return 1.0 if math.isnan(ratio) else ratio * (abs(ratio) > 1e-3)
 
-    stride = _STRIDE if miss(0.0) < 0 else -_STRIDE
-    for k in range(_STRIDES):
-        if miss(k * stride) * miss((k + 1) * stride) <= 0:
-            root = brentq(miss, k * stride, (k + 1) * stride, xtol=1e-3)
-            if abs(miss(root)) < 0.01:
-                return guess * math.exp(root)
-            break
-    logs = [-math.inf, *(k * _STRIDE for k in range(_STRIDES + 1))]
-    widths = [w for w in map(width, logs) if not math.isnan(w)]
+    # The width mostly rises with β. In a cold pixel it can fall, so the other way is tried too.
+    for stride in (_STRIDE, -_STRIDE) if miss(0.0) < 0 else (-_STRIDE, _STRIDE):
+        for near, far in itertools.pairwise(stride * np.arange(_STRIDES + 1)):
+            if miss(near) * miss(far) <= 0:
+                root = brentq(miss, near, far, xtol=1e-3)
+                if abs(miss(root)) < 0.01:
+                    return guess * math.exp(root)
+    widths = [width for width in tried.values() if not math.isnan(width)]
     if not widths:
         raise InputError(f"the response at {point_mm} mm has no width. Choose an active point.")
     raise InputError(

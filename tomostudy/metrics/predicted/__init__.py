@@ -31,9 +31,9 @@ FORMS: dict[str, Callable[[Any, Model, Array, Array], Array]] = {
 _SMOOTH = ("mlem", "osem", "ems", "negml", "aml", "ramla")
 """Methods whose every iterate is a smooth function of the data."""
 
-_SHIFT_INVARIANT = ("quadratic", "thin-plate")
+_LOCALLY_UNIFORM = ("quadratic", "thin-plate", "data-weighted")
 _CONVERGED = 100
-"""The iterations from which OSL is taken to be at its fixed point."""
+"""The updates from which a penalised EM method is taken to be at its fixed point."""
 
 
 def forms(method: Any) -> tuple[str, ...]:
@@ -45,14 +45,14 @@ def forms(method: Any) -> tuple[str, ...]:
         return ("exact",)
     if method.kind in _SMOOTH:
         return ("propagated",)
-    if method.kind not in ("osl", "map") or not method.prior.provides("hessian"):
+    if method.kind not in ("osl", "map", "pwls") or not method.prior.provides("hessian"):
         return ()
     settled: tuple[str, ...] = ("fixed-point", "fourier") if method.beta else ()
-    if method.prior.kind in _SHIFT_INVARIANT:
+    if method.prior.kind in _LOCALLY_UNIFORM:
         settled = settled[::-1]
-    if method.kind == "map":
-        return settled
-    early = method.iterations * method.subsets < _CONVERGED
+    if method.kind != "osl" and getattr(method, "solver", None) != "depierro":
+        return settled  # a line search is not smooth, but it settles soon
+    early = method.iterations * getattr(method, "subsets", 1) < _CONVERGED
     return ("propagated", *settled) if early else (*settled, "propagated")
 
 

@@ -45,7 +45,7 @@ def variance_of(method: Any, model: Model, y: Array, variance: Array) -> Array:
                 blocks.table(block)[free] = move
                 yield block
 
-    return summed_squares(responses(), model, method.post_fwhm_mm)
+    return at.confirmed(summed_squares(responses(), model, method.post_fwhm_mm))
 
 
 def _factorised(at: Optimum, model: Model) -> tuple[Array, Array]:

@@ -6,6 +6,8 @@
 local strength. c and n are the curvature and the noise of the rays through pixel j. They are
 averaged within sectors of angle, since a ray tells only of the frequencies normal to it (Zhang-
 O'Connor and Fessler 2007). So a sector's share of var_j needs only a table in r/c.
+
+It reads too high when β is so small that the image resolves the gaps between the angles.
 """
 
 from typing import Any
@@ -61,15 +63,12 @@ def variance_of(method: Any, model: Model, y: Array, variance: Array) -> Array:
         ]
         total[j] += n[j] / c[j] ** 2 * np.interp(ratio, knots, table)
     free = smoothed(at.free[None].astype(np.float32), method.post_fwhm_mm, model)[0]
-    return total / total.size * free**2
+    return at.confirmed(total / total.size * free**2)
 
 
 def _system_spectrum(model: Model) -> Array:
-    """λ from the responses of the central pixels, which between them meet the bins in all phases.
-
-    A triangular window keeps the cut-off tails from ringing.
-    """
-    rows, cols = shape = model.image_shape
+    """λ from the responses of the central pixels, which together meet the bins in all phases."""
+    shape = model.image_shape
     x, y = model.grid.coordinates()
     central = np.argsort(np.hypot(x, y), axis=None, kind="stable")[:64]
     places = np.column_stack(np.unravel_index(central[model.support.flat[central]], shape))
@@ -77,8 +76,7 @@ def _system_spectrum(model: Model) -> Array:
     points[np.arange(len(places)), *places.T] = 1
     responses = model.back(model.forward(points))
     centred = [np.roll(r, -place, (0, 1)) for r, place in zip(responses, places, strict=True)]
-    window = np.outer(*(1 - 2 * np.abs(np.fft.fftfreq(n)) for n in (rows, cols)))
-    return np.fft.fft2(np.mean(centred, axis=0, dtype=np.float64) * window).real
+    return np.fft.fft2(np.mean(centred, axis=0, dtype=np.float64)).real
 
 
 def _penalty_spectrum(penalty: Any, free: Array) -> Array:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from tomostudy.core.arrays import Array
+from tomostudy.core.errors import warn
 from tomostudy.lanes import blocks
+from tomostudy.recon.em import smoothed
 from tomostudy.recon.running import reconstruct
 from tomostudy.scanner.model import Model
 
@@ -20,25 +22,59 @@ class Optimum:
 
     free: Array
     """The pixels that non-negativity does not hold at zero."""
+    hot: Array
+    """Those of them above half the typical level."""
     curvature: Array
-    """y/ȳ² for each bin, with ȳ the counts that the reconstruction expects."""
+    """y/ȳ² for each bin, with ȳ as reconstructed. Least squares has its weights here."""
     noise: Array
-    """The variance of δy/ȳ."""
+    """The variance of δy/ȳ, or of δy times the weights."""
     penalty: Any
     """β·∇²U, as a scipy CSR array."""
+    probed: Array
+    """A rough variance from a few noisy copies of the data, which ride in the spare lanes."""
+
+    def confirmed(self, variance: Array) -> Array:
+        """The predicted variance, with a warning if the probes show it far off in hot pixels."""
+        hot = self.hot & (self.probed > 0)
+        ratio = np.sqrt(np.median(variance[hot] / self.probed[hot])) if hot.any() else 1
+        if not 0.75 < ratio < 1.33:
+            warn(
+                f"the predicted SD is about {ratio:.2g} times the true one. It assumes a method "
+                "that has converged, on an objective that is near quadratic across the noise. "
+                "Raise iterations or beta, take another form, or simulate replicates."
+            )
+        return variance
 
 
 def optimum(method: Any, model: Model, y: Array, variance: Array) -> Optimum:
     from scipy.sparse import csr_array
 
-    x = reconstruct(y, model, method.replace(post_fwhm_mm=0.0)).astype(np.float64)
-    expected = model.expected(x).astype(np.float64)
-    seen = expected > 1e-6 * expected.max()
-    weight = np.divide(1, expected**2, out=np.zeros(y.shape), where=seen)
+    data = np.concatenate([y[None], _noisy(y, variance, method.takes_negative_bins)])
+    images = reconstruct(data, model, method.replace(post_fwhm_mm=0.0))
+    x = images[0].astype(np.float64)
+    typical = np.sum(x**2) / (x.sum() or 1)
+    if method.kind == "pwls":
+        pull = curvature = method.fit(y).weights
+    else:
+        expected = model.expected(x).astype(np.float64)
+        pull = np.divide(1, expected, out=np.zeros(y.shape), where=expected > 1e-6 * expected.max())
+        curvature = y * pull**2
     hessian = method.prior.given(blocks.pack(y[None]), model).hessian(x)
     return Optimum(
-        free=(x * x.sum() > _COLD * np.sum(x**2)) & (model.sensitivity > 0),
-        curvature=y * weight,
-        noise=variance * weight,
+        free=(x > _COLD * typical) & (model.sensitivity > 0),
+        hot=x > typical / 2,
+        curvature=curvature,
+        noise=variance * pull**2,
         penalty=csr_array(hessian, dtype=np.float64) * method.weight(model).item(),
+        probed=smoothed(images, method.post_fwhm_mm, model)[1:].var(axis=0, ddof=1),
     )
+
+
+def _noisy(y: Array, variance: Array, signed: bool) -> Array:
+    """Copies with this mean and variance: Gaussian if bins may be negative, and else gamma."""
+    rng, shape = np.random.default_rng(0), (blocks.WIDTHS[0] - 1, *y.shape)
+    if signed:
+        return rng.normal(y, np.sqrt(variance), shape)
+    varies = (y > 0) & (variance > 0)
+    scale = np.divide(variance, y, out=np.ones(y.shape), where=varies)
+    return np.where(varies, rng.gamma(y / scale, scale, shape), y)

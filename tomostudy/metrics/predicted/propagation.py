@@ -12,7 +12,6 @@ from tomostudy.recon.base import Iterative
 from tomostudy.recon.fbp import FBP
 from tomostudy.recon.running import outcomes
 from tomostudy.scanner.model import Model
-from tomostudy.scanner.projector import estimated_entries
 from tomostudy.scanner.rays import Rays
 
 MOST_WORK = 1e13
@@ -43,10 +42,9 @@ def through_iterations(method: Iterative, model: Model, y: Array, variance: Arra
     nudged gives that derivative for the same two projections an iteration, and covers any start,
     subsets, filter or penalty.
     """
-    entries = estimated_entries(model.scanner, model.grid)
-    most = int(MOST_WORK / (np.count_nonzero(variance) * entries))
+    most = int(MOST_WORK / (np.count_nonzero(variance) * model.projector.entries))
     if method.iterations > most:
-        mend = "Take form='fourier'" if method.kind == "osl" else "Simulate replicates"
+        mend = "Take form='fourier'" if getattr(method, "beta", 0) else "Simulate replicates"
         raise InputError(
             f"the propagated form costs a reconstruction for every bin, so at this size it is "
             f"limited to {most} iterations, not {method.iterations}. {mend} instead."
