@@ -2,7 +2,8 @@
 
 Every form takes the image as linear in the noise, δx = J·δy, so that var_j = Σ_i J_ji²·var(y_i).
 That is exact for FBP. For other methods it fails where the SD nears the pixel's own value: in
-cold regions, where non-negativity clips the noise, and after many iterations on few counts.
+cold regions, where non-negativity clips the noise, and after many iterations on few counts. It
+also reads low for an edge-preserving prior whose threshold is near the noise.
 """
 
 from collections.abc import Callable
@@ -38,7 +39,10 @@ _CONVERGED = 100
 
 def forms(method: Any) -> tuple[str, ...]:
     """The forms of prediction that apply to a method, the cheapest accurate one first."""
-    method = METHODS.build(method)
+    return _forms(METHODS.build(method))
+
+
+def _forms(method: Any) -> tuple[str, ...]:
     if type(method) is not METHODS.members.get(method.kind) or getattr(method, "stop", None):
         return ()
     if method.kind == "fbp":
@@ -72,7 +76,7 @@ def predicted_sd(
     data themselves. `form` is one of `forms(method)`, by default the first.
     """
     method, model = prepared(method, model)
-    name, offered = method.kind or type(method).__name__, forms(method)
+    name, offered = method.kind or type(method).__name__, _forms(method)
     if model.projector.own_matrix is not None:
         offered = tuple(one for one in offered if one != "fourier")
     if not offered:
