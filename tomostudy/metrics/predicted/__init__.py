@@ -39,11 +39,9 @@ _CONVERGED = 100
 
 def forms(method: Any) -> tuple[str, ...]:
     """The forms of prediction that apply to a method, the cheapest accurate one first."""
-    return _forms(METHODS.build(method))
-
-
-def _forms(method: Any) -> tuple[str, ...]:
-    if type(method) is not METHODS.members.get(method.kind) or getattr(method, "stop", None):
+    method = METHODS.build(method)
+    registered = type(method) is METHODS.members.get(method.kind)  # a subclass could do anything
+    if not registered or getattr(method, "stop", None):
         return ()
     if method.kind == "fbp":
         return ("exact",)
@@ -76,7 +74,7 @@ def predicted_sd(
     data themselves. `form` is one of `forms(method)`, by default the first.
     """
     method, model = prepared(method, model)
-    name, offered = method.kind or type(method).__name__, _forms(method)
+    name, offered = method.kind or type(method).__name__, forms(method)
     if model.projector.own_matrix is not None:
         offered = tuple(one for one in offered if one != "fourier")
     if not offered:
