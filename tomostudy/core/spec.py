@@ -41,6 +41,14 @@ class Spec(BaseModel):
     citation: ClassVar[str] = ""
     """Author and year of the source, for the methods paragraph."""
 
+    def __init__(self, /, **parameters: Any) -> None:
+        try:
+            super().__init__(**parameters)
+        except ValidationError as error:
+            raise InputError(explain(error, "")) from None
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # nested tables skip it
+
     @model_validator(mode="before")
     @classmethod
     def _tidy(cls, raw: Any) -> Any:

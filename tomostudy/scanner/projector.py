@@ -8,20 +8,12 @@ from tomostudy.core import limits
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError
 from tomostudy.scanner import stacks
-from tomostudy.scanner.geometry import Detector, Grid, Scanner
-from tomostudy.scanner.rays import Rays
+from tomostudy.scanner.geometry import Grid, Scanner
+from tomostudy.scanner.rays import BUILDING, Rays
 
 _KEPT_BYTES = 768 * 2**20
 BUILD_BYTES_PER_ENTRY = 40
 """Peak memory while a matrix is laid out, per entry."""
-
-
-def estimated_entries(detector: Detector, grid: Grid) -> float:
-    """About how many entries the matrix has: a pixel's mean shadow is 4/π pixels wide."""
-    seen = min(
-        grid.shape[0] * grid.shape[1], (detector.bins * detector.bin_mm / grid.pixel_mm) ** 2
-    )
-    return seen * detector.angles * min(1 + 1.28 * grid.pixel_mm / detector.bin_mm, detector.bins)
 
 
 class Projector:
@@ -77,23 +69,30 @@ class Projector:
     def rays(self, subsets: int = 1, masked: bool = True) -> list[Rays]:
         """The stored matrices of interleaved subsets of angles, built on first use."""
         key = (subsets, masked and self.own_matrix is None and not self.support.all())
-        if key not in self._kept:
-            while self._kept and self.nbytes > _KEPT_BYTES:
-                del self._kept[next(iter(self._kept))]
-            entries = estimated_entries(self.scanner, self.grid)
-            limits.check_memory(
-                entries * BUILD_BYTES_PER_ENTRY * (self.own_matrix is None),
-                f"the matrix of {self.image_shape} pixels and {self.scanner.angles} angles",
-                "Reduce the grid's size or the scanner's angles.",
-            )
-            parts = [np.arange(k, self.scanner.angles, subsets) for k in range(subsets)]
-            self._kept[key] = [
-                Rays(
-                    self.transposed(part, key[1]), self.image_shape, (len(part), self.scanner.bins)
-                )
-                for part in parts
-            ]
-        return self._kept[key]
+        with BUILDING:
+            if key not in self._kept:
+                while self._kept and self.nbytes > _KEPT_BYTES:
+                    del self._kept[next(iter(self._kept))]
+                self._kept[key] = self._build(*key)
+            return self._kept[key]
+
+    def _build(self, subsets: int, masked: bool) -> list[Rays]:
+        angles, bins = self.sinogram_shape
+        limits.check_memory(
+            self.entries * BUILD_BYTES_PER_ENTRY,
+            f"the matrix of {self.image_shape} pixels and {angles} angles",
+            "Reduce the grid's size or the scanner's angles.",
+        )
+        parts = [np.arange(k, angles, subsets) for k in range(subsets)]
+        return [Rays(self.transposed(p, masked), self.image_shape, (len(p), bins)) for p in parts]
+
+    @property
+    def entries(self) -> float:
+        """About how many entries the matrix has: a pixel's mean shadow is 4/π pixels wide."""
+        if self.own_matrix is not None:
+            return float(self.own_matrix.nnz)
+        shadow = min(1 + 4 / np.pi * self.grid.pixel_mm / self.scanner.bin_mm, self.scanner.bins)
+        return float(self.support.sum() * self.scanner.angles * shadow)
 
     @property
     def nbytes(self) -> int:

@@ -1,8 +1,7 @@
 """A system matrix stored for products with blocks, in both directions."""
 
-import functools
+import threading
 import time
-from dataclasses import dataclass
 from typing import Any
 
 from tomostudy.core.arrays import Array
@@ -10,41 +9,51 @@ from tomostudy.lanes import blocks
 from tomostudy.lanes.sparse import BlockMatrix, tiles
 
 
-@dataclass
-class Clock:
+class Clock(threading.local):
     seconds: float = 0.0
 
 
 PROJECTING = Clock()
-"""The time that this process has spent in projections."""
+"""The time that this thread has spent in projections."""
+
+
+BUILDING = threading.RLock()
+"""Held while a matrix is built, so that the threads of one worker build it once."""
 
 
 class Rays:
     """`transposed` is a (pixels, bins) CSR matrix. It is dropped once both layouts are made."""
 
     def __init__(self, transposed: Any, image: tuple[int, int], sinogram: tuple[int, int]) -> None:
-        self._csr = {"forward": transposed, "back": transposed}
+        self._transposed = transposed
         self._image, self._sinogram = image, sinogram
+        self._layouts: dict[bool, BlockMatrix] = {}
         self.entries = int(transposed.nnz)
         self.nbytes = 14 * self.entries
 
-    # The tiles hold 64 lanes of input in a first-level cache of 32 to 48 KiB.
-    @functools.cached_property
-    def _forward(self) -> BlockMatrix:
-        views = tiles(self._sinogram, 16, self._sinogram[1])
-        csr = self._csr.pop("forward").T.tocsr()
-        return BlockMatrix(csr, self._sinogram, views, tiles(self._image, 8, 16))
-
-    @functools.cached_property
-    def _back(self) -> BlockMatrix:
-        views = tiles(self._sinogram, 8, self._sinogram[1])
-        return BlockMatrix(self._csr.pop("back"), self._image, tiles(self._image, 8, 8), views)
-
     def forward(self, block: Array) -> Array:
-        return _timed(self._forward, block, False)
+        return _timed(self._layout(forward=True), block, False)
 
     def back(self, block: Array, squared: bool = False) -> Array:
-        return _timed(self._back, block, squared)
+        return _timed(self._layout(forward=False), block, squared)
+
+    def _layout(self, forward: bool) -> BlockMatrix:
+        if forward not in self._layouts:
+            with BUILDING:
+                if forward not in self._layouts:
+                    self._layouts[forward] = self._lay_out(forward)
+                if len(self._layouts) == 2:
+                    self._transposed = None
+        return self._layouts[forward]
+
+    def _lay_out(self, forward: bool) -> BlockMatrix:
+        """The tiles hold 64 lanes of input in a first-level cache of 32 to 48 KiB."""
+        image, sinogram = self._image, self._sinogram
+        if forward:
+            csr = self._transposed.T.tocsr()
+            return BlockMatrix(csr, sinogram, tiles(sinogram, 16, sinogram[1]), tiles(image, 8, 16))
+        views = tiles(sinogram, 8, sinogram[1])
+        return BlockMatrix(self._transposed, image, tiles(image, 8, 8), views)
 
 
 def _timed(matrix: BlockMatrix, block: Array, squared: bool) -> Array:

@@ -1,0 +1,91 @@
+"""`list`."""
+
+import inspect
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+from tomostudy import papers
+from tomostudy.core import plugins
+from tomostudy.core.errors import InputError, suggest
+from tomostudy.core.spec import Spec, alternatives
+from tomostudy.metrics.custom import BUILT_IN
+from tomostudy.phantoms import PHANTOMS, Phantom, Region, Spot
+from tomostudy.recon import METHODS, Iterative
+from tomostudy.recon.priors import PRIORS
+from tomostudy.recon.stopping import RULES
+from tomostudy.scanner.geometry import Scanner
+from tomostudy.scanner.physics import Assumed, Physics
+from tomostudy.studies.scenario import Measures
+
+_TABLES: dict[str, type[Spec]] = {
+    "[scanner]": Scanner,
+    "[physics]": Physics,
+    "[model]": Assumed,
+    "[measures]": Measures,
+    "[[phantom.spots]]": Spot,
+    "[[phantom.regions]]": Region,
+}
+
+
+def show(topic: str | None) -> None:
+    families: dict[str, Any] = {
+        "phantoms": PHANTOMS,
+        "methods": METHODS,
+        "priors": PRIORS,
+        "rules": RULES,
+    }
+    shared: dict[str, tuple[str, type[Spec]]] = {
+        "phantoms": ("every phantom", Phantom),
+        "methods": ("every iterative method", Iterative),
+    }
+    topics = {name: list(_family(family, shared.get(name))) for name, family in families.items()}
+    topics["metrics"] = [f"  {name:<17}{meaning}" for name, meaning in BUILT_IN.items()]
+    topics["tables"] = [line for name, cls in _TABLES.items() for line in _described(name, cls)]
+    topics["papers"] = [f"  {name:<17}{papers.find(name).citation}" for name in papers.PAPERS]
+    kinds = {kind: cls for family in families.values() for kind, cls in family.members.items()}
+    wanted = topic.lower() if topic else None
+    if wanted in kinds:
+        print("\n".join(_described(wanted, kinds[wanted])))
+    elif wanted is None or wanted in topics:
+        print(
+            "\n\n".join(
+                "\n".join([name.title(), *topics[name]])
+                for name in ([wanted] if wanted else topics)
+            )
+        )
+    else:
+        raise InputError(
+            f"there is nothing to list as {topic!r}. {suggest(wanted, [*topics, *kinds])}"
+        )
+
+
+def _family(family: Any, shared: tuple[str, type[Spec]] | None) -> Iterator[str]:
+    for kind, cls in family.members.items():
+        yield from _described(kind, cls, shared[1] if shared else None)
+    for kind, place in plugins.entry_points(f"tomostudy.{family.noun}s").items():
+        yield f"  {kind}: installed, from {place}"
+    if shared:
+        yield f"  ({shared[0]})"
+        yield from list(_described("", shared[1]))[1:]
+
+
+def _described(name: str, cls: type[Spec], base: type[Spec] | None = None) -> Iterator[str]:
+    yield f"  {name}: {(inspect.getdoc(cls) or '').splitlines()[0]}"
+    for key, field in cls.model_fields.items():
+        if base and issubclass(cls, base) and key in base.model_fields:
+            continue
+        words = [
+            w
+            for t in alternatives(field.annotation)
+            if typing.get_origin(t) is typing.Literal
+            for w in typing.get_args(t)
+        ]
+        about = field.description or ""
+        if words and not all(word in about for word in words):
+            about = f"{about} ({', '.join(words)})" if about else ", ".join(words)
+        if field.is_required():
+            key += " (required)"
+        elif isinstance(field.default, str | int | float):
+            key += f" = {str(field.default).lower() if isinstance(field.default, bool) else field.default}"
+        yield f"      {key:<30} {about}".rstrip()

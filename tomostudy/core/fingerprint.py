@@ -1,0 +1,129 @@
+"""Plain descriptions of parameters and of code, which tell stored results apart."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+import pickle
+import sys
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core import plugins
+from tomostudy.core.kinds import kind_of
+from tomostudy.core.spec import Spec
+
+_LIBRARY = str(Path(json.__file__).parent.parent)
+
+
+def digest(*parts: Any) -> str:
+    """A short hash of values in the types of JSON."""
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:20]
+
+
+def plain(value: Any, seen: tuple[int, ...] = ()) -> Any:
+    """`value` in the types of JSON, with a hash in place of each array and of users' code."""
+    if isinstance(value, np.generic):
+        return plain(value.item())
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if id(value) in seen or len(seen) > 40:
+        return "…"
+    inner = functools.partial(plain, seen=(*seen, id(value)))
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        numbers = value.astype("<f8") if value.dtype.kind in "biuf" else value
+        return {"shape": list(value.shape), "sha256": hashlib.sha256(numbers.tobytes()).hexdigest()}
+    if isinstance(value, Spec):
+        code = _code_of(type(value), inner)
+        head = {"kind": kind_of(type(value))} if code or value.kind else {}
+        return head | inner(dict(value)) | ({"code": digest(code)} if code else {})
+    if isinstance(value, Mapping):
+        return {str(key): inner(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [inner(item) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(digest(inner(item)) for item in value)
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, functools.partial):
+        return inner([value.func, value.args, value.keywords])
+    if isinstance(value, staticmethod | classmethod):
+        return inner(value.__func__)
+    if isinstance(value, types.MethodType):
+        return inner([value.__func__, value.__self__])
+    if isinstance(value, type | types.FunctionType | types.ModuleType):
+        return {"name": value.__name__, "code": digest(_code_of(value, inner))}
+    if dataclasses.is_dataclass(value):
+        return inner(vars(value))
+    if hasattr(value, "__wrapped__"):  # cached and compiled functions
+        return inner(value.__wrapped__)
+    try:
+        state = hashlib.sha256(pickle.dumps(value, 5)).hexdigest()
+    except Exception:  # an open file or a lock has no state that could be compared
+        state = ""
+    return {"name": type(value).__name__, "code": digest(_code_of(type(value), inner), state)}
+
+
+def _code_of(item: Any, inner: Any) -> list[Any]:
+    """What a class, function or module does, as far as it can be seen. Our own code gives []."""
+    if isinstance(item, types.ModuleType):
+        return _source(item.__name__)
+    if isinstance(item, types.FunctionType):
+        if _is_ours(item.__module__ or ""):
+            return []
+        installed = (
+            "site-packages" in item.__code__.co_filename
+            or item.__code__.co_filename.startswith(_LIBRARY)
+        )
+        fixed = installed or item.__module__ in plugins.SOURCES
+        return _source(item.__module__) + ([] if fixed else _interactive(item, inner))
+    if issubclass(item, Spec) and "function" in vars(item):
+        return [inner(item.function)]  # type: ignore[attr-defined]
+    found = []
+    for cls in item.__mro__[: item.__mro__.index(Spec) if issubclass(item, Spec) else -1]:
+        if source := _source(cls.__module__):
+            found.append(source)
+        if "<locals>" in cls.__qualname__ or not (source or _is_ours(cls.__module__)):
+            own = {k: getattr(v, "fget", None) or v for k, v in vars(cls).items()}
+            hidden = ("_abc", "__pydantic", "__class", "__private", "__sig", "__ann", "model_")
+            hidden += ("__dict__", "__weakref__", "__slotnames__", "__abstract", "__firstlineno")
+            found.append(inner({k: v for k, v in own.items() if not k.startswith(hidden)}))
+    return found
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] == "tomostudy"
+
+
+def _source(module: str) -> list[str]:
+    """Hashes of a module's file and of those beside it that it uses; none for a script's."""
+    if module in plugins.SOURCES:
+        names = [module, *plugins.NEIGHBOURS.get(module, [])]
+        return [digest(plugins.SOURCES[name].text) for name in names]
+    if module == "__main__" or _is_ours(module):
+        return []
+    path = Path(getattr(sys.modules.get(module), "__file__", None) or "")
+    if path.suffix == ".py" and path.is_file():
+        return [hashlib.sha256(path.read_bytes()).hexdigest()]
+    return [module] if module in sys.modules else []
+
+
+def _interactive(function: types.FunctionType, inner: Any) -> list[Any]:
+    """A function's own code, and the values that it reads from around it."""
+
+    def compiled(code: types.CodeType) -> tuple[list[Any], set[str]]:
+        parts, names = [code.co_code.hex(), code.co_names], set(code.co_names)
+        for constant in code.co_consts:
+            more = compiled(constant) if isinstance(constant, types.CodeType) else None
+            parts.append(more[0] if more else inner(constant))
+            names |= more[1] if more else set()
+        return parts, names
+
+    parts, names = compiled(function.__code__)
+    around = {k: function.__globals__[k] for k in sorted(names) if k in function.__globals__}
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    return [parts, inner([around, cells, function.__defaults__, function.__kwdefaults__])]

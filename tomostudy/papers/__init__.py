@@ -1,0 +1,26 @@
+"""Published studies, rerun on the public engine and checked claim by claim."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from tomostudy.core.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from tomostudy.papers.base import Paper
+
+PAPERS = {
+    "sato": "sato:Sato",
+    "stopping-rule": "stopping_rule:StoppingRule",
+    "bilateral": "bilateral:Bilateral",
+    "low-count-bias": "low_count_bias:LowCountBias",
+    "pet-review": "pet_review:PetReview",
+}
+
+__all__: list[str] = []
+
+
+def find(name: str) -> "type[Paper]":
+    if name not in PAPERS:
+        raise InputError(f"unknown paper {name!r}. {suggest(name, [*PAPERS, 'all'])}")
+    module, _, cls = PAPERS[name].partition(":")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), cls)

@@ -1,0 +1,3 @@
+"""Tables, figures and the HTML page, from stored results alone."""
+
+__all__: list[str] = []

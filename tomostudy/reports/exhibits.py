@@ -1,0 +1,127 @@
+"""The figures and tables of a page, each of which is also written as files."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tomostudy.metrics.estimate import Estimate
+from tomostudy.reports import style, text
+from tomostudy.studies import csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`draw` is called with the report's style in force. `name` is the stem of its files."""
+
+    name: str
+    caption: str
+    draw: Callable[[], "Figure"]
+
+    def write(self, folder: Path, stem: str) -> dict[str, Any]:
+        """Write PNG and PDF, and give what the page shows."""
+        png = io.BytesIO()
+        with style.styled():
+            figure = self.draw()
+            figure.savefig(png, format="png")
+            figure.set_layout_engine("none")  # the layout is done, and costs as much as drawing
+            figure.savefig(folder / "figures" / f"{stem}.pdf", metadata={"CreationDate": None})
+        (folder / "figures" / f"{stem}.png").write_bytes(png.getvalue())
+        return {
+            "png": base64.b64encode(png.getvalue()).decode(),
+            "width": round(145 * figure.get_figwidth()),
+            "files": [f"figures/{stem}.{suffix}" for suffix in ("png", "pdf")],
+        }
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are text, numbers or estimates. In CSV an estimate's error has a column of its own."""
+
+    name: str
+    caption: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    marks: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    """By row and column, "good" (light shading; bold in print) or "bad" (dark; italic)."""
+
+    def write(self, folder: Path, stem: str) -> dict[str, Any]:
+        """Write CSV, Markdown and LaTeX, and give what the page shows."""
+        forms = {"csv": self._csv(), "md": self._markdown().encode(), "tex": self._latex().encode()}
+        for suffix, content in forms.items():
+            (folder / "tables" / f"{stem}.{suffix}").write_bytes(content)
+        return {
+            "columns": list(zip(self.columns, self._numeric(), strict=True)),
+            "rows": [list(zip(row, self._numeric(), strict=True)) for row in self._cells(str)],
+            "files": [f"tables/{stem}.{suffix}" for suffix in forms],
+        }
+
+    def _numeric(self) -> list[bool]:
+        columns = zip(*self.rows, strict=True) if self.rows else [()] * len(self.columns)
+        return [not any(isinstance(cell, str) and cell for cell in column) for column in columns]
+
+    def _cells(self, escape: Callable[[Any], str]) -> Iterator[list[tuple[str, str]]]:
+        for r, row in enumerate(self.rows):
+            yield [
+                (escape(text.shown(cell)), self.marks.get((r, c), "")) for c, cell in enumerate(row)
+            ]
+
+    def _csv(self) -> bytes:
+        rows: list[dict[str, Any]] = [{} for _ in self.rows]
+        for c, column in enumerate(self.columns):
+            has_errors = any(isinstance(row[c], Estimate) for row in self.rows)
+            for flat, cell in zip(rows, (row[c] for row in self.rows), strict=True):
+                flat[column] = cell.value if isinstance(cell, Estimate) else cell
+                if has_errors:
+                    flat[f"{column} se"] = cell.se if isinstance(cell, Estimate) else None
+        return csv.encoded(list(rows[0] if rows else self.columns), rows)
+
+    def _markdown(self) -> str:
+        forms = {"good": "**{}**", "bad": "*{}*", "": "{}"}
+        lines = [
+            [text.markdown(column) for column in self.columns],
+            ["---:" if numeric else ":---" for numeric in self._numeric()],
+            *(
+                [forms[mark].format(cell) for cell, mark in row]
+                for row in self._cells(text.markdown)
+            ),
+        ]
+        return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+    def _latex(self) -> str:
+        forms = {"good": r"\textbf{{{}}}", "bad": r"\textit{{{}}}", "": "{}"}
+        head = " & ".join(map(text.latex, self.columns))
+        body = [
+            " & ".join(forms[mark].format(c) for c, mark in row) for row in self._cells(text.latex)
+        ]
+        alignment = "".join("r" if numeric else "l" for numeric in self._numeric())
+        lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", rf"{head} \\", r"\hline"]
+        return "\n".join([*lines, *(rf"{row} \\" for row in body), r"\hline", r"\end{tabular}", ""])
+
+
+@dataclass(frozen=True)
+class Verbatim:
+    """Text to show as it is, such as a study file. With a `title`, it starts folded."""
+
+    text: str
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Link:
+    text: str
+    target: str
+    """A path relative to the page."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """A string is a paragraph, and a list of strings or links a bulleted list."""
+
+    title: str
+    items: Sequence[Picture | Table | Verbatim | str | Sequence[str | Link]]

@@ -1,0 +1,69 @@
+"""Writes sections as one self-contained HTML file, with each figure and table beside it."""
+
+import contextlib
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tomostudy.reports import text
+from tomostudy.reports.exhibits import Picture, Section, Table, Verbatim
+from tomostudy.studies.store import replacing
+
+_LISTING = ".drawn.json"
+
+
+def write_page(
+    path: Path, title: str, lead: str, sections: Sequence[Section], alerts: Sequence[str] = ()
+) -> Path:
+    """`alerts` stand above everything else. Files that the page before this one had are removed."""
+    import jinja2
+
+    folder, stems, written = path.parent, set[tuple[type, str]](), []
+
+    def prepared(item: Any) -> dict[str, Any]:
+        if isinstance(item, Picture | Table):
+            stem, number = text.slug(item.name), 1
+            while (type(item), stem) in stems:
+                stem, number = f"{text.slug(item.name)}-{(number + 1)}", number + 1
+            stems.add((type(item), stem))
+            (folder / ("figures" if isinstance(item, Picture) else "tables")).mkdir(exist_ok=True)
+            shown = item.write(folder, stem)
+            written.extend(shown["files"])
+            return {"kind": type(item).__name__, "caption": item.caption, **shown}
+        kind = (
+            "Verbatim"
+            if isinstance(item, Verbatim)
+            else "Text"
+            if isinstance(item, str)
+            else "List"
+        )
+        return {"kind": kind, "content": item}
+
+    parts = [
+        (s.title, text.slug(s.title), [prepared(item) for item in s.items])
+        for s in sections
+        if s.items
+    ]
+    loader = jinja2.PackageLoader("tomostudy.reports")
+    template = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(
+        "page.html"
+    )
+    with replacing(path) as file:
+        file.write(
+            template.render(title=title, lead=lead, alerts=alerts, sections=parts).encode(
+                errors="replace"
+            )
+        )
+    _remove_stale(folder, written)
+    return path
+
+
+def _remove_stale(folder: Path, written: list[str]) -> None:
+    """Only files that we drew go: whatever the user has put beside them stays."""
+    with contextlib.suppress(FileNotFoundError, ValueError, TypeError):
+        stale = set(json.loads((folder / _LISTING).read_bytes())) - set(written)
+        for path in [*folder.glob("figures/*"), *folder.glob("tables/*")]:
+            if path.relative_to(folder).as_posix() in stale:
+                path.unlink()
+    (folder / _LISTING).write_text(json.dumps(written))

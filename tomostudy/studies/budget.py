@@ -1,0 +1,153 @@
+"""What a study will take in memory, disk and time, known before it runs."""
+
+import shutil
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from tomostudy.core import limits
+from tomostudy.core.errors import InputError
+from tomostudy.core.fingerprint import digest
+from tomostudy.lanes import blocks
+from tomostudy.scanner.projector import BUILD_BYTES_PER_ENTRY
+from tomostudy.studies import pools, stage
+from tomostudy.studies.plan import Chain, Plan, iterations
+from tomostudy.studies.progress import duration
+from tomostudy.studies.settings import Recipe
+from tomostudy.studies.tasks import Task
+
+_PROCESS_BYTES = 300 * 2**20
+_BLOCKS_ALIVE = 12
+_START_SECONDS = 2.0
+
+
+def worker_bytes(plan: Plan) -> float:
+    """The peak for one worker: the matrix while it is built, blocks, and an answer."""
+    peak, entries = 0.0, {}
+    for work in (*plan.chains, *plan.analyses):
+        setup = work.scenario.setup
+        if setup.geometry_key not in entries:
+            entries[setup.geometry_key] = stage.projector_of(setup).entries
+        rows, cols = setup.phantom.grid.shape
+        values = rows * cols + setup.scanner.angles * setup.scanner.bins
+        lanes = blocks.width_for(min(plan.study.replicates, blocks.FULL))
+        working = 4 * lanes * values * _BLOCKS_ALIVE
+        answer = 2 * plan.record_bytes(work.scenario) * len(work.recipes)
+        peak = max(peak, entries[setup.geometry_key] * BUILD_BYTES_PER_ENTRY + working + answer)
+    return peak + _PROCESS_BYTES
+
+
+def workers(plan: Plan, jobs: int | None, remote: bool = False) -> int:
+    """How many local workers to start: by default, as many as the cores and the memory allow."""
+    if jobs is not None and (isinstance(jobs, bool) or not (jobs >= 1 or jobs == -1)):
+        raise InputError(f"jobs: must be 1 or more, not {jobs}. Leave it out to use every core.")
+    if remote:
+        return 1
+    each = worker_bytes(plan)
+    limits.check_memory(each, "one worker", "Reduce the phantom's size or the scanner's angles.")
+    if jobs is None or jobs == -1:
+        from joblib import cpu_count
+
+        jobs = min(cpu_count(), max(int(0.8 * limits.memory_bytes() / each), 1))
+    jobs = max(min(int(jobs), plan.count), 1)
+    limits.check_memory(jobs * each, f"{jobs} workers", "Reduce jobs.")
+    return jobs
+
+
+def disk_bytes(plan: Plan) -> float:
+    rows = 400 + 20_000 * len(plan.study.measures.detect)
+    return sum(
+        len(chain.recipes) * (plan.record_bytes(chain.scenario) + rows * plan.study.replicates)
+        for chain in plan.chains
+    )
+
+
+def check_disk(plan: Plan, folder: Path) -> None:
+    needed, free = disk_bytes(plan), shutil.disk_usage(folder).free
+    if needed > max(free, 2**28):
+        raise InputError(
+            f"the results would take about {needed / 2**30:.1f} GiB, and {folder} has "
+            f"{free / 2**30:.1f} GiB free. Shorten the sweeps, or set images = false in [measures]."
+        )
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The work that is left of a study, and what it will take on `jobs` cores of this machine."""
+
+    scenarios: int
+    settings: int
+    replicates: int
+    blocks: int
+    analyses: int
+    replicate_iterations: int
+    jobs: int
+    seconds: float
+    worker_bytes: float
+    disk_bytes: float
+
+    def __str__(self) -> str:
+        analyses = f", and {self.analyses} noise-free analyses (not timed)" if self.analyses else ""
+        return (
+            f"Work:   {self.settings:,} settings in {self.scenarios:,} scenarios, "
+            f"{self.replicates:,} replicates each\n"
+            f"Left:   {self.blocks:,} blocks, {self.replicate_iterations:,} replicate-iterations"
+            f"{analyses}\n"
+            f"Time:   about {duration(self.seconds)} on {self.jobs} core{'s' * (self.jobs > 1)}\n"
+            f"Memory: about {self.worker_bytes / 2**30:.1f} GiB for each worker\n"
+            f"Disk:   about {self.disk_bytes / 2**20:,.0f} MiB"
+        )
+
+
+def forecast(plan: Plan, jobs: int | None) -> Forecast:
+    """Time each kind of method for a few iterations, on each geometry, and scale that up."""
+    study, jobs = plan.study, workers(plan, jobs)
+    rates: dict[str, tuple[float, float]] = {}
+    seconds, steps = 0.0, 0
+    for chain in plan.chains:
+        setup, method = chain.scenario.setup, chain.recipes[0].described[0]
+        shape = {k: v for k, v in method.items() if not isinstance(v, float) and k != "iterations"}
+        key = digest(setup.geometry_key, shape, bool(setup.physics.detector_fwhm_mm))
+        if key not in rates:
+            rates[key] = _measured(plan, chain)
+        (fixed, each), taken = rates[key], sum(iterations(chain.recipes).values())
+        width = blocks.width_for(max(min(study.replicates, blocks.FULL), 2))
+        left = study.replicates - chain.first
+        outputs = sum(1 + len(recipe.candidates) / 5 for recipe in chain.recipes)
+        seconds += max(left / width, 1) * (fixed * outputs / 1.2 + each * taken)
+        steps += left * taken
+    return Forecast(
+        len(study.scenarios),
+        len(study.labels),
+        study.replicates,
+        plan.count - len(plan.analyses),
+        len(plan.analyses),
+        steps,
+        jobs,
+        seconds / jobs + _START_SECONDS,
+        worker_bytes(plan),
+        disk_bytes(plan),
+    )
+
+
+def _measured(plan: Plan, chain: Chain) -> tuple[float, float]:
+    """Seconds for one block of one setting: a fixed part, and a part for each iteration."""
+    recipe, pool = chain.recipes[0], pools.Pool()
+
+    def timed(steps: int) -> float:
+        changes = {"iterations": steps, "stop": None}
+        known = {k: v for k, v in changes.items() if k in type(recipe.method).model_fields}
+        short = Recipe(recipe.name, recipe.where, (recipe.method.model_copy(update=known),), {})
+        count = min(plan.study.replicates, blocks.FULL)
+        task = Task(chain.scenario, (short,), plan.study.measures, ("",), 0, count)
+        began = time.perf_counter()
+        pool.submit(task)
+        return time.perf_counter() - began
+
+    timed(2)  # builds the matrix and compiles the kernels
+    once = timed(1)
+    if recipe.method.steps() == 1:
+        return once, 0.0
+    more = min(max(int(0.3 / once), 2), 30)
+    each = max(timed(1 + more) - once, 0) / more
+    return max(once - each, 0), each

@@ -1,0 +1,89 @@
+"""Feeds tasks to workers and stores their answers in order. Only this process writes."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from pathlib import Path
+from typing import Any
+
+from tomostudy.studies import budget, manifest, pools, progress, store
+from tomostudy.studies.plan import Plan, cost
+from tomostudy.studies.study import Study
+from tomostudy.studies.tasks import Answer, Task, failed
+
+_DEATHS = 3
+"""A task that has been running at this many deaths of a worker is taken to be their cause."""
+
+
+def compute(
+    study: Study, folder: Path, jobs: int | None, scheduler: Any, show: bool, prune: bool
+) -> None:
+    """Bring the store in `folder`, which the caller has claimed, up to date with the study."""
+    began, shelf = time.perf_counter(), store.Store(folder)
+    plan = Plan(study, shelf)
+    jobs = budget.workers(plan, jobs, remote=bool(scheduler))
+    budget.check_disk(plan, folder)
+    spent = {"blocks": 0, "worker_seconds": 0.0, "projecting_seconds": 0.0, "storing_seconds": 0.0}
+    with (
+        pools.opened(jobs, scheduler) as pool,
+        progress.shown(study.name, plan.cost, show) as advance,
+    ):
+        described = manifest.describe(plan)
+        shelf.begin(described)
+        for key, setup in {s.setup.key: s.setup for s in study.scenarios}.items():
+            if not shelf.has(key):
+                shelf.put(key, manifest.pictures(setup), compress=True)
+        for task, answer in _in_order(plan, pool):
+            storing = time.perf_counter()
+            for key, result in zip(task.keys, answer.results, strict=True):
+                if task.count:
+                    plan.files[key] = shelf.extend(key, plan.files[key], result, study.replicates)
+                    plan.done[key] += task.count
+                else:
+                    shelf.put(key, result, compress=True)
+            spent["blocks"] += 1
+            spent["worker_seconds"] += answer.seconds
+            spent["projecting_seconds"] += answer.projecting
+            spent["storing_seconds"] += time.perf_counter() - storing
+            advance(cost(task.scenario, task.recipes, task.count))
+    shelf.write_manifest(described | {"last_run": spent | {"seconds": time.perf_counter() - began}})
+    if prune:
+        shelf.prune(plan.kept())
+
+
+def _in_order(plan: Plan, pool: pools.Pool) -> Iterator[tuple[Task, Answer]]:
+    """Answers, each after the block before it. Few are held at once, however long the study."""
+    waiting = plan.tasks()
+    running: dict[Future[Answer], Task] = {}
+    early: list[tuple[Task, Answer]] = []
+    suspects: deque[Task] = deque()
+    deaths: dict[Task, int] = {}
+    while True:
+        # A dying worker takes the others' tasks with it. Each then runs alone, to find the cause.
+        if suspects and not running:
+            task = suspects.popleft()
+            running[pool.submit(task)] = task
+        while not deaths and len(running) < pool.window() and len(early) < 2 * pool.window():
+            if not (following := next(waiting, None)):
+                break
+            running[pool.submit(following)] = following
+        if not running:
+            return
+        for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+            task, error = running.pop(future), future.exception()
+            if error is not None and pool.lost(error):
+                deaths[task] = deaths.get(task, 0) + 1
+                if deaths[task] < _DEATHS:
+                    suspects.append(task)
+                    continue
+                answer = failed(task, "its worker died: a crash, or too little memory")
+            else:
+                answer = future.result()
+            deaths.pop(task, None)
+            early.append((task, answer))
+        early.sort(key=lambda pair: pair[0].first)
+        for pair in list(early):
+            if not pair[0].count or plan.done[pair[0].keys[0]] == pair[0].first:
+                early[:] = [other for other in early if other is not pair]
+                yield pair

@@ -1,0 +1,112 @@
+"""What a reader must know before trusting the numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tomostudy.recon.running import negative_bins_notice
+from tomostudy.studies import comparison, labels
+from tomostudy.studies.setting import Setting
+
+_EXAMPLES = 4
+
+
+@dataclass(frozen=True)
+class Notice:
+    kind: str
+    """partial, failure, support, negative-bins, clamped, rule-unmet, sweep-end, truth or analysis."""
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def gathered(settings: Sequence[Setting], manifest: dict[str, Any]) -> list[Notice]:
+    found = []
+    done, wanted = sum(s.computed for s in settings), manifest["replicates"] * len(settings)
+    if done < wanted or not all(setting.analysed for setting in settings):
+        text = f"This run is partial: {done:,} of {wanted:,} reconstructions are done."
+        found.append(Notice("partial", f"{text} Run the same command again to go on."))
+    methods: dict[str, list[Setting]] = {}
+    for setting in settings:
+        methods.setdefault(setting.method, []).append(setting)
+    found += [notice for own in methods.values() for notice in _failures(own)]
+    found += [Notice("support", text) for text in manifest["notices"]]
+    for check in (_cautions, _sweep_ends):
+        found += [notice for own in methods.values() for notice in check(own)]
+    return found
+
+
+def _failures(own: Sequence[Setting]) -> Iterator[Notice]:
+    if broken := [setting for setting in own if setting.failures]:
+        first, count = broken[0].failures[0], sum(len(setting.failures) for setting in broken)
+        yield Notice(
+            "failure",
+            f"{own[0].method} failed in {count:,} of {sum(s.computed for s in own):,} "
+            "reconstructions, which its figures leave out (see n). The first was replicate "
+            f"{first['replicate']} of {labels.text(broken[0].labels)}: {first['error']}. To debug "
+            f"it, call study.replay({first['replicate']}, setting={broken[0].number}).",
+        )
+
+
+def _cautions(own: Sequence[Setting]) -> Iterator[Notice]:
+    name = own[0].method
+
+    def totals(metric: str) -> dict[Setting, float]:
+        means = {s: s.estimates.get(("image", metric)) for s in own}
+        return {s: mean.value * mean.n for s, mean in means.items() if mean and mean.value > 0}
+
+    if negative := totals("negative_bins"):
+        mean = sum(negative.values()) / sum(setting.n for setting in negative)
+        yield Notice("negative-bins", negative_bins_notice(f"In each sinogram, {mean:,.4g}", name))
+    if clamped := totals("clamped"):
+        worst = max(clamped, key=lambda setting: clamped[setting] / setting.n)
+        yield Notice(
+            "clamped",
+            f"{name} had to be held within bounds, so as not to diverge, in up to "
+            f"{100 * clamped[worst] / worst.n:.2g} % of its updates ({labels.text(worst.labels)}).",
+        )
+    if unmet := totals("rule_unmet"):
+        ruled = sum(s.n for s in own if ("image", "rule_unmet") in s.estimates)
+        yield Notice(
+            "rule-unmet",
+            f"{name} never met its stopping rule in {sum(unmet.values()):,.0f} of {ruled:,} "
+            "reconstructions. Those end at the last iteration.",
+        )
+    for note in dict.fromkeys(note for setting in own for note in setting.notes):
+        yield Notice("analysis", f"{name} has no resolution or predicted SD in places: {note}")
+    if chosen := own[0].details["best"]:
+        yield Notice(
+            "truth",
+            f"{name} uses the truth to pick its best {' and '.join(chosen)} for each replicate. "
+            "No method could do that on measured data.",
+        )
+
+
+def _sweep_ends(own: Sequence[Setting]) -> Iterator[Notice]:
+    """An end at zero is a natural one: there is nothing beyond it to try."""
+    ends: dict[str, list[str]] = {}
+    for group in comparison.by_method(own, "rms", "image"):
+        best = comparison.best(group, "rms", "image")
+        hits = [
+            f"{key} = {best.swept[key]:g}"
+            for key, values in comparison.numeric_sweeps(group).items()
+            if best.swept[key] in (values[0], values[-1]) and best.swept[key] != 0
+        ]
+        for key, values in best.details["best"].items():
+            if len(values) > 1 and all(type(value) in (int, float) for value in values):
+                picks = best.values(f"best_{key}")
+                hits += [
+                    f"{key} = {v:g}"
+                    for v in (min(values), max(values))
+                    if v and (picks == v).mean() > 0.25
+                ]
+        for hit in hits:
+            ends.setdefault(hit, []).append(labels.text(best.scene.labels))
+    for hit, scenes in ends.items():
+        more = f"; and {len(scenes) - _EXAMPLES} more" if len(scenes) > _EXAMPLES else ""
+        yield Notice(
+            "sweep-end",
+            f"The best setting of {own[0].method} by RMS error, {hit}, is at the end of its sweep "
+            f"({'; '.join(scenes[:_EXAMPLES])}{more}). Extend the sweep to be fair to it.",
+        )

@@ -1,0 +1,176 @@
+"""Runs recipes on a batch: shared runs, the best of a sweep, traces, and failures kept apart."""
+
+import traceback
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.lanes import blocks, formulas
+from tomostudy.recon import Method
+from tomostudy.recon.running import Outcome, Tracer, outcomes
+from tomostudy.recon.stopping import j_statistic
+from tomostudy.scanner.model import Model
+from tomostudy.studies.settings import Recipe
+from tomostudy.studies.stage import Batch
+
+
+@dataclass
+class Product:
+    """A recipe's images of a batch. Lanes with an error hold nothing of use."""
+
+    image: Array
+    traces: dict[str, Array] = field(default_factory=dict)
+    values: dict[str, Array] = field(default_factory=dict)
+    errors: dict[int, BaseException] = field(default_factory=dict)
+
+
+def described(error: BaseException) -> tuple[str, str]:
+    """One line, and the traceback."""
+    line = f"{type(error).__name__}: {error}".partition("\n")[0][:300]
+    return line, "".join(traceback.format_exception(error))[-4000:]
+
+
+def products(
+    recipes: Sequence[Recipe], data: Batch, traces: Sequence[str]
+) -> Iterator[tuple[int, Product]]:
+    """Each recipe's index and product, as soon as it is complete."""
+    runs: dict[str, list[tuple[int, int]]] = {}
+    for r, recipe in enumerate(recipes):
+        for c, run in enumerate(recipe.runs):
+            runs.setdefault(run, []).append((r, c))
+    contests = {r: _Contest(recipe, data) for r, recipe in enumerate(recipes) if recipe.choices}
+    for members in runs.values():
+        methods = [recipes[r].candidates[c] for r, c in members]
+        for k, product in _guarded(methods, data, traces):
+            r, c = members[k]
+            if r not in contests:
+                yield r, product
+            elif winner := contests[r].enter(c, product):
+                del contests[r]
+                yield r, winner
+
+
+def _guarded(
+    methods: list[Method], data: Batch, traces: Sequence[str]
+) -> Iterator[tuple[int, Product]]:
+    """A block that raises is run again one replicate at a time, to find whose fault it is."""
+    left = list(range(len(methods)))
+    try:
+        model = data.model()
+        for made in outcomes(
+            methods, data.y, model, _tracers(traces, methods[0], model, data.truth)
+        ):
+            left.remove(made.index)
+            yield made.index, Product(made.image, made.traces, made.values, dict(made.errors))
+        return
+    except MemoryError:
+        raise
+    except (Exception, SystemExit):
+        found = {k: Product(blocks.empty(len(data.y), data.truth.shape[-2:])) for k in left}
+    for product in found.values():
+        product.image[...] = 0
+    for lane in range(data.count):
+        pending, one = list(left), slice(lane, lane + 1)
+        try:
+            model = data.model().replicates(one)
+            truth = data.truth[one] if data.truth.ndim == 3 else data.truth
+            tracers = _tracers(traces, methods[0], model, truth)
+            for made in outcomes([methods[k] for k in left], data.y[one], model, tracers):
+                pending.remove(left[made.index])
+                _put(found[left[made.index]], lane, made, methods[left[made.index]].steps())
+        except (Exception, SystemExit) as error:
+            traceback.clear_frames(error.__traceback__)
+            for k in pending:
+                found[k].errors[lane] = error
+    yield from found.items()
+
+
+def _put(product: Product, lane: int, made: Outcome, steps: int) -> None:
+    lanes = len(product.image)
+    product.image[lane] = made.image[0]
+    product.errors.update(dict.fromkeys([lane] * len(made.errors), made.errors.get(0)))  # type: ignore[arg-type]
+    for name, value in made.values.items():
+        product.values.setdefault(name, np.full(lanes, np.nan))[lane] = value[0]
+    for name, rows in made.traces.items():
+        product.traces.setdefault(name, np.full((steps, lanes), np.nan))[: len(rows), lane] = rows[
+            :, 0
+        ]
+
+
+class _Contest:
+    """Keeps, for each lane, the candidate with the least squared error. This uses the truth."""
+
+    def __init__(self, recipe: Recipe, data: Batch) -> None:
+        self.choices, self.left = recipe.choices, len(recipe.candidates)
+        self.truth = _single(data.truth)
+        self.least = np.full(len(data.y), np.inf)
+        self.winner = np.zeros(len(data.y), int)
+        self.best = Product(np.zeros((), np.float32))
+
+    def enter(self, candidate: int, product: Product) -> Product | None:
+        """The winners, once the last candidate is in. A lane fails if any of its candidates does."""
+        error = formulas.squared_distance(product.image, self.truth)
+        better = (error < self.least) | ((error == self.least) & (candidate < self.winner))
+        for lane in np.flatnonzero(~np.isfinite(error)).tolist():
+            self.best.errors.setdefault(
+                lane, FloatingPointError("a candidate's image is not finite")
+            )
+        self.best.errors.update(product.errors)
+        if better.any() or not self.best.image.ndim:
+            self.least[better], self.winner[better] = error[better], candidate
+            self.best.image = formulas.choose(
+                blocks.per_lane(better), product.image, self.best.image
+            )
+            for name, value in product.values.items():
+                self.best.values[name] = np.where(better, value, self.best.values.get(name, np.nan))
+        self.left -= 1
+        if self.left:
+            return None
+        for key in self.choices[0]:
+            options = [choice[key] for choice in self.choices]
+            if not all(isinstance(option, int | float) for option in options):
+                options = [list(dict.fromkeys(options)).index(option) for option in options]
+            self.best.values[f"best_{key}"] = np.array(options, float)[self.winner]
+        return self.best
+
+
+def _single(truth: Array) -> Array:
+    return blocks.pack(truth) if truth.ndim == 3 else truth.astype(np.float32)
+
+
+def _tracers(names: Sequence[str], method: Method, model: Model, truth: Array) -> dict[str, Tracer]:
+    """Traces follow the iterates themselves, before any post-filter."""
+    if not names:
+        return {}
+    true, inside = _single(truth), model.support.astype(np.float32)
+    power = np.sum(truth**2, axis=(-2, -1))
+
+    def objective(x: Array, y: Array) -> Array:
+        own: Any = getattr(method, "objective", None)
+        return own(x, y, model) if own else _likelihood(y, model.foresee(x))
+
+    known: dict[str, Tracer] = {
+        "rms": lambda x, y: np.sqrt(_error(x, inside, true) / inside.size),
+        "nmse": lambda x, y: _error(x, inside, true) / power,
+        "j": lambda x, y: j_statistic(y, model.foresee(x)),
+        "objective": objective,
+        "projections": lambda x, y: np.full(len(y), model.projections),
+    }
+    return {name: known[name] for name in names}
+
+
+@formulas.summed
+def _error(x: Array, inside: Array, truth: Array) -> Array:
+    return (x * inside - truth) * (x * inside - truth)
+
+
+@formulas.summed
+def _likelihood(y: Array, expected: Array) -> Array:
+    return np.where(expected > 0, y * np.log(expected), 0) - expected
+
+
+def with_beta(recipe: Recipe, beta: float) -> Recipe:
+    return replace(recipe, candidates=(recipe.method.model_copy(update={"beta": beta}),))

@@ -1,0 +1,270 @@
+"""A results folder, opened for reading. This runs no code of the study's and unpickles nothing."""
+
+import functools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tomostudy.core.errors import InputError
+from tomostudy.studies import comparison, csv, labels, notices, paragraph, store
+from tomostudy.studies.setting import Scene, Setting
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KEY = re.compile(r"[0-9a-f]*")
+
+
+class Results:
+    """`settings` holds every method setting in every scenario, in the order of the study."""
+
+    def __init__(self, manifest: dict[str, Any], folder: Path) -> None:
+        self.manifest, self.folder = manifest, folder
+        self.name: str = manifest["name"]
+        keys = [s[k] for s in manifest["settings"] for k in ("key", "analysis")]
+        if not all(map(_KEY.fullmatch, [*keys, *manifest["setups"]])):
+            raise ValueError("a key is not a hash")
+        shelf = store.Store(folder)
+        pictures = functools.lru_cache(8)(shelf.get)
+        self.scenes = [
+            Scene(
+                s["labels"],
+                tuple(s["counts"]),
+                manifest["setups"][s["setup"]],
+                functools.partial(pictures, s["setup"]),
+            )
+            for s in manifest["scenarios"]
+        ]
+        self.settings = [
+            Setting(number, entry, self.scenes[entry["scenario"]], manifest, shelf)
+            for number, entry in enumerate(manifest["settings"])
+        ]
+        self.methods = list(dict.fromkeys(setting.method for setting in self.settings))
+        self._owned: Any = None
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Results":
+        """Open a folder, or an earlier study of it by its `store/study-….json`."""
+        path = Path(folder).expanduser().absolute()
+        file = path if path.is_file() else path / store.MANIFEST
+        home = file.parent if file.name == store.MANIFEST else file.parent.parent
+        manifest = store.read_manifest(file)
+        try:
+            results = cls(manifest, home)
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{file} is damaged: {error!r}. Run the study again to mend it."
+            ) from None
+        if missing := [
+            k for k in manifest["setups"] if not (home / "store" / f"{k}.npz").is_file()
+        ]:
+            raise InputError(
+                f"{home} has no store/{missing[0]}.npz. Run the study again to mend it."
+            )
+        return results
+
+    def __repr__(self) -> str:
+        state = "" if self.complete else ", partial"
+        return f"<Results {self.name!r}: {len(self.settings)} settings{state}>"
+
+    @property
+    def complete(self) -> bool:
+        wanted = self.manifest["replicates"]
+        return all(s.computed == wanted and s.analysed for s in self.settings)
+
+    def select(self, **wanted: Any) -> list[Setting]:
+        """The settings that have these labels, such as `method="mlem", counts=1e5`."""
+        return [
+            self.settings[k] for k in labels.matching([s.labels for s in self.settings], wanted)
+        ]
+
+    def one(self, **wanted: Any) -> Setting:
+        """The only setting that has these labels."""
+        found = self.select(**wanted)
+        if len(found) != 1:
+            examples = "; ".join(labels.text(s.labels) for s in (found or self.settings)[:3])
+            raise InputError(
+                f"{len(found)} settings have {labels.text(wanted)}. Some are: {examples}"
+            )
+        return found[0]
+
+    def _table(
+        self, rows: list[tuple[Setting, dict[str, Any]]], columns: list[str]
+    ) -> "pd.DataFrame":
+        """A tidy table: each setting's labels, then these columns."""
+        import pandas as pd
+
+        return pd.DataFrame([s.labels | row for s, row in rows], columns=self.columns + columns)
+
+    @functools.cached_property
+    def columns(self) -> list[str]:
+        """The labels of the settings: `phantom, counts, method`, then what is swept."""
+        return list({key: None for setting in self.settings for key in setting.labels})
+
+    @functools.cached_property
+    def summary(self) -> "pd.DataFrame":
+        """A row for each setting, region and metric, with `value, se, n`."""
+        import pandas as pd
+
+        return pd.DataFrame(self.summary_rows(), columns=self.columns + _SUMMARY)
+
+    @functools.cached_property
+    def replicates(self) -> "pd.DataFrame":
+        """A row for each setting, replicate, region and metric that one image has by itself."""
+        import pandas as pd
+
+        parts = []
+        for setting in self.settings:
+            rows = setting.rows()
+            if rows.columns:
+                regions, metrics = (
+                    np.repeat(np.array(part, object), rows.count)
+                    for part in zip(*rows.columns, strict=True)
+                )
+                own = {
+                    "replicate": np.tile(np.arange(rows.count), len(rows.columns)),
+                    "region": regions,
+                    "metric": metrics,
+                }
+                parts.append(
+                    pd.DataFrame(
+                        setting.labels
+                        | own
+                        | {"value": np.concatenate(list(rows.columns.values()))}
+                    )
+                )
+        columns = [*self.columns, "replicate", "region", "metric", "value"]
+        return (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()).reindex(
+            columns=columns
+        )
+
+    @functools.cached_property
+    def failures(self) -> "pd.DataFrame":
+        """A row for each replicate that raised or was not finite. `Study.replay` reruns one."""
+        rows = [
+            (s, {"setting": s.number} | failure) for s in self.settings for failure in s.failures
+        ]
+        return self._table(rows, ["setting", "replicate", "error", "traceback"])
+
+    @functools.cached_property
+    def notices(self) -> list[notices.Notice]:
+        """All that changes how the results should be read, the gravest first."""
+        return notices.gathered(self.settings, self.manifest)
+
+    def best(self, metric: str = "rms", region: str = "image") -> list[Setting]:
+        """In each scenario, each method's best setting."""
+        return [
+            comparison.best(c, metric, region)
+            for c in comparison.by_method(self.settings, metric, region)
+        ]
+
+    def differences(
+        self,
+        reference: str | None = None,
+        metric: str = "rms",
+        region: str = "image",
+        *,
+        best: bool = False,
+        level: float = 0.95,
+    ) -> "pd.DataFrame":
+        """Each setting, or each method's `best`, less the reference method's best setting.
+
+        Differences are paired. The verdict is `tie` where the interval holds zero.
+        """
+        rows = comparison.differences(
+            self.settings, self._reference(reference), metric, region, best, level
+        )
+        return self._table(rows, ["reference", "region", "metric", "value", *comparison.VERDICT])
+
+    def matched(
+        self,
+        metric: str = "bias_corrected",
+        match: str = "sd",
+        at: float | list[float] | None = None,
+        *,
+        region: str = "image",
+        match_region: str | None = None,
+        reference: str | None = None,
+        level: float = 0.95,
+    ) -> "pd.DataFrame":
+        """`metric` where `match` has the values `at`, interpolated along each method's sweep.
+
+        By default `at` is three values that the most sweeps reach. Nothing is extrapolated: a sweep
+        that does not reach a value has the verdict `out of range`.
+        """
+        import pandas as pd
+
+        axes = ((match_region or region, match), (region, metric))
+        points = None if at is None else np.atleast_1d(at).astype(float).tolist()
+        rows = comparison.matched(self.settings, self._reference(reference), axes, points, level)
+        tail = [
+            "along",
+            "position",
+            "match",
+            "at",
+            "region",
+            "metric",
+            "value",
+            "value_se",
+            "reference",
+            *comparison.VERDICT,
+        ]
+        head = [column for column in self.columns if any(column in row for row in rows)]
+        return pd.DataFrame(rows, columns=(head or self.columns[:3]) + tail)
+
+    def replicates_needed(
+        self, precision: float = 0.01, metric: str = "rms", region: str = "image"
+    ) -> "pd.DataFrame":
+        """The replicates that would bring the standard error down to `precision` times the value."""
+        if not precision > 0:
+            raise InputError(f"precision: must be above 0, such as 0.01 for 1 %, not {precision}")
+        rows = []
+        for setting in comparison.having(self.settings, metric, region):
+            e = setting.estimate(metric, region)
+            with np.errstate(all="ignore"):
+                needed = np.maximum(
+                    np.ceil(setting.n * (e.se / np.float64(precision * e.value)) ** 2), 2
+                )
+            rows.append(
+                (
+                    setting,
+                    {
+                        "region": region,
+                        "metric": metric,
+                        "value": e.value,
+                        "se": e.se,
+                        "n": e.n,
+                        "needed": needed,
+                    },
+                )
+            )
+        return self._table(rows, [*_SUMMARY, "needed"])
+
+    def methods_paragraph(self) -> str:
+        """What was done, with citations, in a form to paste into a paper."""
+        return paragraph.written(self.manifest)
+
+    def summary_rows(self) -> Iterator[dict[str, Any]]:
+        """The rows of `summary` as plain dicts."""
+        for setting in self.settings:
+            for key, e in setting.estimates.items():
+                yield setting.labels | dict(zip(_SUMMARY, (*key, e.value, e.se, e.n), strict=True))
+
+    def write_summary(self) -> None:
+        """Write `summary.csv` into the folder."""
+        with store.replacing(self.folder / "summary.csv") as file:
+            file.write(csv.encoded(self.columns + _SUMMARY, self.summary_rows()))
+
+    def _reference(self, name: str | None) -> str:
+        name = name or self.manifest["reference"] or self.methods[0]
+        if name not in self.methods:
+            raise InputError(
+                f"reference: no method is called {name!r}. They are: {', '.join(self.methods)}"
+            )
+        return name
+
+
+_SUMMARY = ["region", "metric", "value", "se", "n"]

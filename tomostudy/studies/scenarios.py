@@ -1,0 +1,174 @@
+"""From a study's phantom, scanner, physics, model and counts to its scenarios."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tomostudy import files
+from tomostudy.core import inputs, limits
+from tomostudy.core.errors import InputError
+from tomostudy.core.fingerprint import digest, plain
+from tomostudy.core.kinds import kind_of
+from tomostudy.core.spec import Spec
+from tomostudy.phantoms import PHANTOMS, Phantom
+from tomostudy.scanner.geometry import Scanner
+from tomostudy.scanner.physics import Assumed, Physics
+from tomostudy.studies import sweeps
+from tomostudy.studies.scenario import Count, Scenario, Setup
+from tomostudy.studies.settings import unpacked
+
+
+class _Level(Spec):
+    counts: Count | None = None
+    counts_per_bin: Count | None = None
+
+
+class _Between(Spec):
+    between: tuple[Count, Count]
+
+
+@contextlib.contextmanager
+def under(key: str) -> Iterator[None]:
+    """Put `key` in front of any mistake that is found inside the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def scenarios(keys: Mapping[str, Any], seed: int, settings: int) -> list[Scenario]:
+    """All combinations, with the count level innermost. Each will have `settings` settings."""
+    levels = _levels(keys)
+    with under("scanner"):
+        table = _as_table(keys["scanner"])
+        matrix = table.pop("matrix", None)
+        scanners = _variants(table, Scanner, "")
+        matrix = _matrix(matrix)
+    with under("physics"):
+        physics = _variants(_as_table(keys["physics"]), Physics, "")
+    with under("model"):
+        assumed = _variants(_as_table(keys["model"]), Assumed, "model_")
+    each = settings * math.prod(map(len, (levels, scanners, physics, assumed)))
+    sweeps.check_size(each)
+
+    matrix_key = None if matrix is None else plain([matrix.indptr, matrix.indices, matrix.data])
+    found = []
+    for name, phantom, swept in _phantoms(keys["phantom"], each):
+        identity, supplied = digest(plain(phantom.identity())), phantom.attenuates
+        if phantom.random:  # its identity shows one example alone
+            identity = digest(identity, plain(type(phantom)))
+        for (scanner, a), (effects, b), (model, c) in itertools.product(scanners, physics, assumed):
+            detector = scanner.detector(phantom.grid)
+            _check_oversample(effects, phantom, matrix)
+            geometry = digest(plain([detector, phantom.grid]), matrix_key)
+            attenuates = supplied if effects.attenuation is None else effects.attenuation
+            setup = Setup(
+                seed, phantom, detector, matrix, effects, model, attenuates, geometry, identity
+            )
+            for counts, level in levels:
+                if "counts_per_bin" in level:
+                    events = 1 + effects.randoms_fraction + effects.scatter_fraction
+                    counts = (counts[0] * detector.angles * detector.bins / events,) * 2
+                labels = {"phantom": name, "counts": sum(counts) / 2} | level | swept | a | b | c
+                found.append(Scenario(setup, counts, labels))
+    if len({repr(scenario.labels) for scenario in found}) < len(found):
+        raise InputError(
+            "two scenarios have the same labels. Give each [[phantom]] its own name, and list no "
+            "value twice."
+        )
+    return found
+
+
+def _as_table(entry: Any) -> dict[str, Any]:
+    if isinstance(entry, Spec):
+        return {key: value for key, value in entry if key in entry.model_fields_set}
+    if not isinstance(entry, Mapping | None):
+        raise InputError(f"should be one table of keys, not {entry!r:.60}")
+    return dict(entry or {})
+
+
+def _variants(table: dict[str, Any], cls: Any, prefix: str) -> list[tuple[Any, dict[str, Any]]]:
+    found = []
+    for values, swept in sweeps.expand(table, cls):
+        spec = cls.parse(values)
+        found.append((spec, {prefix + key: sweeps.label(getattr(spec, key)) for key in swept}))
+    return found
+
+
+def _levels(keys: Mapping[str, Any]) -> list[tuple[Any, dict[str, Any]]]:
+    given = {key: keys[key] for key in _Level.model_fields if keys[key] is not None}
+    if len(given) != 1:
+        raise InputError("counts: give either counts, such as counts = 1e6, or counts_per_bin")
+    ((key, value),) = given.items()
+    if key == "counts" and isinstance(value, Mapping) and "from" not in value:
+        return [(tuple(sorted(_Between.parse(value, "counts").between)), {})]
+    numbers = [getattr(_Level.parse(table), key) for table, _ in sweeps.expand(given)]
+    return [((n, n), {key: n} if key == "counts_per_bin" else {}) for n in numbers]
+
+
+def _matrix(source: Any) -> Any:
+    if source is None:
+        return None
+    from scipy.sparse import csr_array
+
+    with under("matrix"):
+        if isinstance(source, str | Path):
+            return files.read_matrix(inputs.locate(source))
+        try:
+            return csr_array(source)
+        except (TypeError, ValueError):
+            raise InputError("should be a file, or a dense or sparse 2-D array") from None
+
+
+def _phantoms(entries: Any, each: int) -> Iterator[tuple[str, Phantom, dict[str, Any]]]:
+    several = isinstance(entries, list | tuple)
+    if entries is None or (several and not entries):
+        raise InputError('phantom: this table is required. Add [phantom] with kind = "hoffman".')
+    count = 0
+    for number, entry in enumerate(entries if several else [entries], 1):
+        with under(f"phantom[{number}]" if several else "phantom"):
+            for name, phantom, swept in _expanded(entry, each, count):
+                count += 1
+                phantom.build()
+                yield name, phantom, swept
+
+
+def _expanded(entry: Any, each: int, count: int) -> Iterator[tuple[str, Phantom, dict[str, Any]]]:
+    if isinstance(entry, np.ndarray):
+        raise InputError("give an array as {'activity': array, 'pixel_mm': ...}")
+    ready = (
+        entry.get("kind")
+        if isinstance(entry, Mapping) and set(entry) <= {"kind", "name"}
+        else entry
+    )
+    from_files = isinstance(entry, Mapping) and {"file", "activity", "labels"} & set(entry)
+    kinds = entry.get("kind") if isinstance(entry, Mapping) else None
+    for kind in kinds if isinstance(kinds, list) else [None]:
+        one = {**entry, "kind": kind} if kind else entry
+        cls, table, name = unpacked(one, PHANTOMS, "file" if from_files else None)
+        variants = sweeps.expand(table, cls)
+        sweeps.check_size(each * (count + len(variants)))
+        for values, swept in variants:
+            phantom = ready if isinstance(ready, Phantom) else cls.parse(values)
+            file = getattr(phantom, "file", None)
+            stem = Path(file).name.partition(".")[0] if isinstance(file, str) else ""
+            yield (
+                name or stem or kind_of(cls),
+                phantom,
+                {f"phantom_{k}": v for k, v in swept.items()},
+            )
+
+
+def _check_oversample(physics: Physics, phantom: Phantom, matrix: Any) -> None:
+    if matrix is not None and physics.oversample > 1:
+        raise InputError("physics: oversample: your own matrix has no finer form. Leave it at 1.")
+    if max(phantom.grid.shape) * physics.oversample > limits.SIMULATED_SIDE:
+        raise InputError(
+            f"physics: oversample: the simulated grid would pass {limits.SIMULATED_SIDE} pixels a "
+            "side. Reduce it, or the phantom's size."
+        )

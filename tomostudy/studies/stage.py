@@ -1,0 +1,207 @@
+"""A scenario made ready in one process: its truth, its projector, and its replicates' data."""
+
+import functools
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
+from tomostudy.lanes import blocks
+from tomostudy.metrics.regions import Regions
+from tomostudy.phantoms import Drawing
+from tomostudy.scanner.model import Model
+from tomostudy.scanner.projector import Projector
+from tomostudy.scanner.rays import BUILDING
+from tomostudy.scanner.simulation import Acquisition, Response, respond
+from tomostudy.studies.scenario import Scenario, Setup
+
+T = TypeVar("T")
+
+
+class Recent:
+    """Keeps the last few things that were made."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.kept: OrderedDict[Any, Any] = OrderedDict()
+
+    def get(self, key: Any, make: Callable[[], T]) -> T:
+        with BUILDING:
+            if key not in self.kept:
+                while len(self.kept) >= self.size:
+                    self.kept.popitem(last=False)
+                self.kept[key] = make()
+            self.kept.move_to_end(key)
+            return self.kept[key]
+
+
+_projectors, _subjects, _batches = Recent(2), Recent(4), Recent(2)
+
+
+def projector_of(setup: Setup) -> Projector:
+    def make() -> Projector:
+        for key, other in list(_projectors.kept.items()):
+            if other.nbytes > 2**27:  # a large matrix goes before the next one is built
+                del _projectors.kept[key]
+        return Projector(setup.scanner, setup.phantom.grid, matrix=setup.matrix)
+
+    return _projectors.get(setup.geometry_key, make)
+
+
+class Subject:
+    """One object as a setup sees it. `without` names spots to leave out."""
+
+    def __init__(self, setup: Setup, replicate: int = 0, without: Sequence[str] = ()) -> None:
+        self.setup = setup
+        self._build = lambda factor: setup.phantom.build(
+            oversample=factor,
+            rng=np.random.default_rng(setup.keyed("object", None, replicate)),
+            without=without,
+        )
+        self.drawing: Drawing = self._build(1)
+
+    @classmethod
+    def of(cls, setup: Setup, replicate: int = 0, without: Sequence[str] = ()) -> "Subject":
+        if setup.phantom.random:
+            return cls(setup, replicate, without)
+        return _subjects.get((setup.key, *without), lambda: cls(setup, 0, without))
+
+    @functools.cached_property
+    def _fine(self) -> tuple[Array, Array | None]:
+        factor = self.setup.physics.oversample
+        fine = self._build(factor) if factor > 1 else self.drawing
+        return fine.activity, fine.attenuation if self.setup.attenuates else None
+
+    @functools.cached_property
+    def truth(self) -> Array:
+        """The simulated activity, averaged over each pixel of the reconstruction's grid."""
+        (rows, cols), factor = self.drawing.activity.shape, self.setup.physics.oversample
+        return self._fine[0].reshape(rows, factor, cols, factor).mean(axis=(1, 3))
+
+    @functools.cached_property
+    def regions(self) -> Regions:
+        return Regions(
+            self.truth, self.drawing.regions, self.drawing.contrasts, self.drawing.groups
+        )
+
+    @functools.cached_property
+    def response(self) -> Response:
+        rng = np.random.default_rng(self.setup.keyed("efficiencies"))
+        response = respond(*self._fine, projector_of(self.setup), self.setup.physics, rng)
+        if not response.trues.sum() > 0:
+            raise InputError("phantom: the scanner detects none of its activity")
+        return response
+
+    def acquisition(self, exposure: float, counts: float) -> Acquisition:
+        physics, response = self.setup.physics, self.response
+        randoms = physics.randoms_fraction * counts / response.trues.size
+        return Acquisition(exposure * response.trues, exposure * response.scatter, randoms, physics)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The data of consecutive replicates as a block. Spare lanes repeat the last replicate."""
+
+    first: int
+    count: int
+    y: Array
+    subjects: list[Subject]
+    """One for each replicate, or one for all."""
+    counts: Array
+    _model: dict[str, Any]
+    _seeds: list[Any]
+
+    def model(self) -> Model:
+        """A new one for each run, so that no method can disturb another's."""
+        model = Model(projector_of(self.subjects[0].setup), **self._model)
+        model.seeds = self._seeds
+        return model.replicates(slice(0, len(self.y)))
+
+    @functools.cached_property
+    def truth(self) -> Array:
+        """An image, or a stack as wide as the block."""
+        return _stacked([subject.truth for subject in self.subjects], len(self.y))
+
+
+def batch(scenario: Scenario, first: int, count: int, without: Sequence[str] = ()) -> Batch:
+    """Replicates `first` onward. `without` gives their lesion-absent twins, with other noise."""
+    key = (scenario.key, first, count, *without)
+    return _batches.get(key, lambda: _batch(scenario, first, count, without))
+
+
+def _batch(scenario: Scenario, first: int, count: int, without: Sequence[str]) -> Batch:
+    setup, replicates = scenario.setup, range(first, first + count)
+    lanes = blocks.width_for(max(count, 2))  # never the scalar path, which rounds differently
+    subjects, levels, exposures, data, backgrounds = [], [], [], [], []
+    for i in replicates:
+        if i == first or scenario.varies:
+            subject = Subject.of(setup, i)
+            level = np.random.default_rng(setup.keyed("counts", None, i)).uniform(*scenario.counts)
+            exposure = level / subject.response.trues.sum()
+            subject = Subject.of(setup, i, without) if without else subject
+            acquisition = subject.acquisition(exposure, level)
+            subjects.append(subject)
+            exposures.append(exposure)
+        seed = setup.keyed("absent" if without else "noise", scenario.counts, i)
+        y, randoms = acquisition.draw(np.random.default_rng(seed))
+        if i == first or scenario.varies or np.ndim(randoms):
+            backgrounds.append(_background(setup, acquisition, randoms))
+        levels.append(level)
+        data.append(y.astype(np.float32))
+    subjects = subjects if setup.phantom.random else subjects[:1]
+    model = _told(setup, subjects, exposures, backgrounds, lanes)
+    if scenario.varies:  # the same arithmetic for a replicate, whatever shares its block
+        shape = np.shape(model["efficiency"])[-2:] or (1, 1)
+        model["efficiency"] = np.broadcast_to(model["efficiency"], (lanes, *shape))
+    seeds = [setup.keyed("method", scenario.counts, i) for i in replicates]
+    y = blocks.pack(np.broadcast_to(_stacked(data, lanes), (lanes, *data[0].shape)))
+    return Batch(first, count, y, subjects, np.array(levels), model, seeds)
+
+
+def noise_free(scenario: Scenario) -> tuple[Subject, Acquisition, Model]:
+    """A scenario with one object and one count level, and the model that knows its mean randoms."""
+    subject, counts = Subject.of(scenario.setup), scenario.counts[0]
+    exposure = counts / subject.response.trues.sum()
+    acquisition = subject.acquisition(exposure, counts)
+    background = _background(scenario.setup, acquisition, acquisition.mean()[1])
+    told = _told(scenario.setup, [subject], [exposure], [background], 1)
+    return subject, acquisition, Model(projector_of(scenario.setup), **told)
+
+
+def _background(setup: Setup, acquisition: Acquisition, randoms: Any) -> Any:
+    known = setup.physics.scatter_fraction and setup.assumed.scatter
+    return randoms + acquisition.scatter if known else randoms
+
+
+def _told(
+    setup: Setup,
+    subjects: list[Subject],
+    exposures: list[float],
+    backgrounds: list[Any],
+    lanes: int,
+) -> dict[str, Any]:
+    """The arguments of the `Model` that methods are given."""
+    physics, assumed = setup.physics, setup.assumed
+    efficiencies = subjects[0].response.efficiencies if assumed.efficiencies else 1.0
+    transmissions = [s.response.transmission for s in subjects]
+    labels = [subject.drawing.labels for subject in subjects]
+    told = {
+        "efficiency": _stacked([exposure * efficiencies for exposure in exposures], lanes),
+        "transmission": _stacked(transmissions, lanes) if assumed.attenuation else 1.0,
+        "background": _stacked(backgrounds, lanes),
+        "labels": None if labels[0] is None else _stacked(labels, lanes),
+    }
+    for blur in ("positron_fwhm_mm", "detector_fwhm_mm"):
+        told[blur] = getattr(physics if getattr(assumed, blur) is None else assumed, blur)
+    return told
+
+
+def _stacked(members: Sequence[Any], lanes: int) -> Any:
+    """The only member, or all of them as a stack that is `lanes` deep."""
+    if len(members) == 1:
+        return members[0]
+    return np.stack([np.atleast_2d(m) for m in [*members, *[members[-1]] * (lanes - len(members))]])

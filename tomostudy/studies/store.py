@@ -1,0 +1,221 @@
+"""The results folder on disk. docs/format.md describes it.
+
+Files are named by a hash of all that determines them, so old and new results cannot mix. Each is
+written whole under a temporary name and then renamed, so a killed run leaves nothing half done.
+"""
+
+import contextlib
+import json
+import os
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
+from tomostudy.core.fingerprint import digest
+from tomostudy.studies.record import Record, Rows, Sums
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+_MARK = ".tomostudy"
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
+DAMAGE = (zipfile.BadZipFile, ValueError, KeyError, EOFError)
+"""What reading a damaged file raises."""
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete."""
+    temporary = path.with_name(f"{path.name}.{os.getpid()}.tmp")
+    try:
+        with temporary.open("wb") as file:
+            yield file
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{path.parent} holds no results: it has no {MANIFEST}. Name the folder that a run wrote."
+        ) from None
+    except ValueError:
+        manifest = None
+    if not (isinstance(manifest, dict) and manifest.get("program") == "tomostudy"):
+        raise InputError(f"{path} is damaged, or tomostudy did not write it")
+    if not isinstance(version := manifest.get("format_version"), int) or version > FORMAT:
+        raise InputError(
+            f"{path} has format version {version}, from a newer tomostudy. This one reads up to "
+            f"version {FORMAT}. Upgrade tomostudy to open it."
+        )
+    return manifest
+
+
+def check_ours(folder: Path, mark: str = _MARK) -> None:
+    """Refuse a folder that holds anything, unless we wrote it."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the results.")
+    names = {path.name for path in folder.iterdir()} - _LITTER if folder.is_dir() else set()
+    if MANIFEST in names and mark == _MARK:
+        try:
+            read_manifest(folder / MANIFEST)
+        except InputError as error:
+            if mark not in names or "newer" in str(error):
+                raise InputError(f"{error}. Nothing was overwritten.".replace("..", ".")) from None
+    elif names and mark not in names:
+        raise InputError(
+            f"{folder} holds files that are not results of tomostudy, so it is not overwritten. "
+            "Name a new or empty folder."
+        )
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, mark: str = _MARK) -> Iterator[None]:
+    """Hold `folder` against other runs. The system frees the lock if we are killed."""
+    import filelock
+
+    check_ours(folder, mark)
+    lock = filelock.FileLock(folder / ".lock")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / mark).touch()
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{folder} is in use by another run. Wait, or name another.") from None
+    except (PermissionError, NotADirectoryError, FileNotFoundError) as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}. Name another.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Store:
+    """Settings' records, and arrays by key."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.files = folder, folder / "store"
+        self._finished: dict[str, list[int]] = {}
+        for path in self.files.glob("*-*.npz"):
+            key, _, count = path.stem.partition("-")
+            if count.isdigit():
+                self._finished.setdefault(key, []).append(int(count))
+
+    def begin(self, manifest: Mapping[str, Any]) -> None:
+        """Make this the folder's study. The manifest that it replaces is kept in the store."""
+        self.files.mkdir(exist_ok=True)
+        for litter in [*self.files.glob("*.tmp"), *self.folder.glob("*.tmp")]:
+            litter.unlink()
+        with contextlib.suppress(InputError):
+            old = read_manifest(self.folder / MANIFEST)
+            if _identity(old) != _identity(manifest):
+                with replacing(self.files / f"study-{_identity(old)}.json") as file:
+                    file.write((self.folder / MANIFEST).read_bytes())
+                for stale in ("summary.csv", "report.html"):  # they are redrawn from the store
+                    (self.folder / stale).unlink(missing_ok=True)
+        self.write_manifest(manifest)
+
+    def write_manifest(self, manifest: Mapping[str, Any]) -> None:
+        with replacing(self.folder / MANIFEST) as file:
+            file.write(json.dumps(manifest, indent=1).encode())
+
+    def has(self, key: str) -> bool:
+        return self._sound(self.files / f"{key}.npz")
+
+    def put(self, key: str, arrays: Mapping[str, Any], compress: bool = False) -> None:
+        with replacing(self.files / f"{key}.npz") as file:
+            (np.savez_compressed if compress else np.savez)(file, **arrays)
+
+    def get(self, key: str, only: tuple[str, ...] | None = None) -> dict[str, Array]:
+        path = self.files / f"{key}.npz"
+        try:
+            with np.load(path, allow_pickle=False) as arrays:
+                return {name: arrays[name] for name in only or arrays.files}
+        except DAMAGE as error:
+            raise InputError(
+                f"{path} is damaged ({error}). Run the study again to mend it."
+            ) from None
+
+    def done(self, key: str, wanted: int, verify: bool = False) -> tuple[int, str | None]:
+        """The most replicates, up to `wanted`, that are stored for a setting, and their file."""
+        found = [(n, f"{key}-{n}") for n in self._finished.get(key, ()) if n <= wanted]
+        with contextlib.suppress(FileNotFoundError, InputError):
+            count, length = self.get(f"{key}-partial", ("progress",))["progress"].tolist()
+            if count < wanted and length <= (self.files / f"{key}.rows").stat().st_size:
+                found.append((count, f"{key}-partial"))
+        for count, name in sorted(found, reverse=True):
+            if not verify or self.has(name):
+                return count, name
+        return 0, None
+
+    def sums(self, name: str) -> Sums:
+        return Sums.read(self.get(name))
+
+    def rows(self, name: str) -> Rows:
+        if not name.endswith("-partial"):
+            return Rows.read(self.get(name, Rows.NAMES))
+        length, parts = self.get(name, ("progress",))["progress"][1], []
+        with (self.files / name.replace("-partial", ".rows")).open("rb") as file:
+            while file.tell() < length:
+                parts.append(Rows.read({k: np.load(file, allow_pickle=False) for k in Rows.NAMES}))
+        return Rows.joined(parts)
+
+    def extend(self, key: str, name: str | None, record: Record, wanted: int) -> str:
+        """Add the next replicates to the file `name`, and give the name of the file that results.
+
+        Rows are appended, so that a block costs the same however many came before it.
+        """
+        (sums, rows), partial, log = record, f"{key}-partial", self.files / f"{key}.rows"
+        before = self.get(name) if name else {}
+        sums = Sums.read(before) + sums if before else sums
+        if before and name != partial:
+            rows = Rows.joined([Rows.read(before), rows])
+        count, length = before["progress"].tolist() if name == partial else (0, 0)
+        if count + rows.count == wanted:
+            rows = Rows.joined([self.rows(partial), rows]) if name == partial else rows
+            self.put(f"{key}-{wanted}", sums.arrays() | rows.arrays())
+            if name == partial:
+                (self.files / f"{partial}.npz").unlink()
+                log.unlink()
+            return f"{key}-{wanted}"
+        if name != partial:
+            self._shelve(key)
+        with log.open("r+b" if length else "wb") as file:
+            file.seek(length)
+            for array in rows.arrays().values():
+                np.save(file, array)
+            length = file.truncate()
+        self.put(partial, sums.arrays() | {"progress": np.array([count + rows.count, length])})
+        return partial
+
+    def prune(self, kept: set[str]) -> None:
+        """Delete all that is stored but the files named."""
+        for path in self.files.iterdir():
+            if path.suffix in (".npz", ".rows", ".json") and path.stem not in kept:
+                path.unlink()
+
+    def _shelve(self, key: str) -> None:
+        """Keep an unfinished run that is further on than the present one wants."""
+        with contextlib.suppress(FileNotFoundError, InputError, *DAMAGE):
+            rows = self.rows(f"{key}-partial")
+            self.put(f"{key}-{rows.count}", self.sums(f"{key}-partial").arrays() | rows.arrays())
+        (self.files / f"{key}-partial.npz").unlink(missing_ok=True)
+
+    @staticmethod
+    def _sound(path: Path) -> bool:
+        try:
+            with zipfile.ZipFile(path) as archive:
+                return archive.testzip() is None
+        except (FileNotFoundError, *DAMAGE):
+            return False
+
+
+def _identity(manifest: Mapping[str, Any]) -> str:
+    return digest([manifest.get(key) for key in ("replicates", "settings")])

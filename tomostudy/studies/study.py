@@ -1,0 +1,195 @@
+"""The description of a study, checked whole before any work."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from tomostudy import files
+from tomostudy.core import inputs, limits
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError, suggest, warn
+from tomostudy.core.spec import Spec
+from tomostudy.scanner.model import Model
+from tomostudy.studies import analysis, stage, toml
+from tomostudy.studies.labels import labelled, matching
+from tomostudy.studies.reconstructing import products
+from tomostudy.studies.scenario import Measures, Scenario, Setup
+from tomostudy.studies.scenarios import scenarios, under
+from tomostudy.studies.settings import Recipe, recipes
+
+
+class _Keys(Spec):
+    name: str = "study"
+    description: str = ""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    replicates: int = Field(default=64, ge=2, le=limits.REPLICATES)
+    counts: Any = None
+    counts_per_bin: Any = None
+    phantom: Any = None
+    scanner: Any = None
+    physics: Any = None
+    model: Any = None
+    methods: Any = ()
+    measures: Measures = Field(default_factory=Measures)
+    reference: str | None = None
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One replicate of one setting."""
+
+    image: Array
+    sinogram: Array
+    truth: Array
+    model: Model
+
+
+class Study:
+    """A comparison of methods, with the keys of a study file as keyword arguments.
+
+    Wherever a file has a table, Python may give a dict or an object: `ts.recon.MLEM(iterations=50)`,
+    `ts.recon.MLEM.sweep(iterations=[10, 50])`, `{"kind": my_function, "name": "mine"}`.
+    """
+
+    def __init__(self, **keys: Any) -> None:
+        self._given = keys
+        self._folder = inputs.locate(".")
+        self.source: str | None = None
+        """The text of the file that this study was loaded from."""
+        self.notices: list[str] = []
+        with inputs.reading(self._folder) as read:
+            checked = _Keys.parse(keys)
+            self.name, self.description = checked.name, checked.description
+            self.seed, self.replicates = checked.seed, checked.replicates
+            self.measures, self.reference = checked.measures, checked.reference
+            self.recipes = recipes(checked.methods)
+            weight = sum(len(recipe.candidates) for recipe in self.recipes)
+            self.scenarios = scenarios(dict(checked), self.seed, weight)
+        self.inputs = {_shown(path, self._folder): _hashed(path) for path in read if path.is_file()}
+        self.labels = labelled(self.scenarios, self.recipes)
+        """For each setting, scenario by scenario, its columns in the summary."""
+        self._check()
+
+    @classmethod
+    def load(cls, path: str | Path, **changes: Any) -> "Study":
+        """Read a study file, with some top-level keys replaced. Code that it names is run."""
+        place = Path(path).expanduser().absolute()
+        text = files.read_text(place)
+        with under(str(path)), inputs.reading(place.parent):
+            study = cls(**_changed(toml.parse(text), changes))
+        study.source = text
+        study.inputs = {place.name: _hashed(place)} | study.inputs
+        return study
+
+    def replace(self, **changes: Any) -> "Study":
+        """A copy with some top-level keys replaced."""
+        with inputs.reading(self._folder):
+            other = Study(**_changed(self._given, changes))
+        if changes.keys() <= {"replicates"}:
+            other.source, other.inputs = self.source, self.inputs | other.inputs
+        return other
+
+    def replay(self, replicate: int, setting: int | None = None, **labels: Any) -> Replay:
+        """Run one replicate here, letting any exception through to the debugger.
+
+        Name the setting by its number, or by labels such as `method="mine", counts=1e5`.
+        """
+        found = matching(self.labels, labels) if setting is None else [setting]
+        if len(found) != 1 or not 0 <= found[0] < len(self.labels):
+            raise InputError(f"name one of the {len(self.labels)} settings: {len(found)} match")
+        if replicate < 0:
+            raise InputError(f"replicate: they count from 0, so there is no {replicate}")
+        scenario = self.scenarios[found[0] // len(self.recipes)]
+        recipe = analysis.tuned(self.recipes[found[0] % len(self.recipes)], scenario, self.measures)
+        data = stage.batch(scenario, replicate, 1)
+        ((_, product),) = products([recipe], data, ())
+        if 0 in product.errors:
+            raise product.errors[0]
+        image, sinogram = np.array(product.image[0]), np.array(data.y[0])
+        return Replay(image, sinogram, data.subjects[0].truth.copy(), data.model().replicates(0))
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {len(self.labels)} settings × {self.replicates} replicates>"
+
+    def _check(self) -> None:
+        names = list(dict.fromkeys(recipe.name for recipe in self.recipes))
+        if self.reference is not None and self.reference not in names:
+            hint = suggest(self.reference, names)
+            raise InputError(f"reference: no method is called {self.reference!r}. {hint}")
+        checked = set()
+        for scenario in self.scenarios:
+            setup = scenario.setup
+            if (key := (setup.phantom_key, setup.geometry_key, setup.attenuates)) not in checked:
+                checked.add(key)
+                self._check_setup(setup, scenario.labels["phantom"])
+            self._check_measures(scenario)
+
+    def _check_setup(self, setup: Setup, name: str) -> None:
+        with under("scanner"):
+            projector = stage.projector_of(setup)
+        drawing = stage.Subject(setup).drawing
+        if setup.attenuates and drawing.attenuation is None:
+            raise InputError(f"physics: attenuation: the phantom {name!r} has no map. Give it one.")
+        lost = drawing.activity[~projector.support].sum() / drawing.activity.sum()
+        if lost > 1 - 1e-9:
+            raise InputError(f"scanner: bins: all of {name!r} is out of view. Add bins.")
+        notice = (
+            f"{100 * lost:.2g} % of the activity of {name!r} lies outside the pixels that every "
+            "angle sees, and is not reconstructed. Add bins, or leave that key out."
+        )
+        if lost and notice not in self.notices:
+            self.notices.append(notice)
+            warn(notice)
+        model = Model(projector, labels=drawing.labels)
+        for recipe in self.recipes:
+            with under(recipe.where):
+                for method in recipe.candidates:
+                    method.check(model)
+
+    def _check_measures(self, scenario: Scenario) -> None:
+        measures, phantom = self.measures, scenario.setup.phantom
+        with under("measures: detect"):
+            for name in measures.detect:
+                phantom.spot(name)
+            if measures.detect and self.replicates < 8:
+                raise InputError("observers need 8 replicates or more. Raise replicates.")
+        tuning = any(recipe.target_fwhm_mm for recipe in self.recipes)
+        if scenario.varies and (measures.predict or measures.resolution_at_mm or tuning):
+            raise InputError(
+                "measures: resolution and predicted SD need one object at one count level, "
+                "not random ones"
+            )
+        for point in measures.resolution_at_mm:
+            row, col = phantom.grid.pixel_at(*point)
+            support = stage.projector_of(scenario.setup).support
+            if not (0 <= row < len(support) and 0 <= col < len(support.T) and support[row, col]):
+                raise InputError(f"measures: resolution_at_mm: {list(point)} is out of view")
+
+
+def _changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    levels = {"counts", "counts_per_bin"}
+    replaced = levels if levels & changes.keys() else set()
+    return {key: value for key, value in keys.items() if key not in replaced} | dict(changes)
+
+
+def _hashed(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _shown(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # another drive
+        return path.as_posix()
+
+
+def settings_of(study: Study) -> list[tuple[Scenario, Recipe]]:
+    """In the order of `study.labels`."""
+    return [(scenario, recipe) for scenario in study.scenarios for recipe in study.recipes]

@@ -1,0 +1,113 @@
+"""The unit of work that goes to a worker, and what the worker does with it. It writes nothing."""
+
+import pickle
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tomostudy.core import plugins
+from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
+from tomostudy.core.version import __version__
+from tomostudy.scanner.rays import BUILDING, PROJECTING
+from tomostudy.studies import analysis, measuring, stage
+from tomostudy.studies.reconstructing import Product, products
+from tomostudy.studies.record import Record, Rows, Sums, encoded
+from tomostudy.studies.scenario import Measures, Scenario
+from tomostudy.studies.settings import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Replicates `first` onward of recipes that share their runs. No replicates: their analysis."""
+
+    scenario: Scenario
+    recipes: tuple[Recipe, ...]
+    measures: Measures
+    keys: tuple[str, ...]
+    """Under which each recipe's result is stored."""
+    first: int = 0
+    count: int = 0
+
+
+@dataclass(frozen=True)
+class Answer:
+    results: list[Any]
+    """For each recipe, a record or the arrays of an analysis."""
+    seconds: float = 0.0
+    projecting: float = 0.0
+
+
+def work(task: Task) -> Answer:
+    began, projected = time.perf_counter(), PROJECTING.seconds
+    results: list[Any]
+    if task.count:
+        results = _records(task)
+    else:
+        results = [analysis.analyse(r, task.scenario, task.measures) for r in task.recipes]
+    return Answer(results, time.perf_counter() - began, PROJECTING.seconds - projected)
+
+
+def failed(task: Task, error: str) -> Answer:
+    """The answer for a task none of whose replicates could be computed."""
+    if not task.count:
+        return Answer([{"notes": encoded([error])} for _ in task.recipes])
+    replicates = range(task.first, task.first + task.count)
+    failures = [{"replicate": i, "error": error, "traceback": ""} for i in replicates]
+    return Answer([(Sums(), Rows(task.count, {}, failures)) for _ in task.recipes])
+
+
+def _records(task: Task) -> list[Record]:
+    scenario, measures, phantom = task.scenario, task.measures, task.scenario.setup.phantom
+    try:
+        recipes = [analysis.tuned(recipe, scenario, measures) for recipe in task.recipes]
+    except InputError as error:
+        return failed(task, f"target_fwhm_mm: {error}").results
+
+    def patches(product: Product) -> Array:
+        return measuring.cut_patches(product.image, task.count, phantom, measures.detect)
+
+    absent = {}
+    if measures.detect:
+        twins = stage.batch(scenario, task.first, task.count, measures.detect)
+        absent = {k: (patches(made), made.errors) for k, made in products(recipes, twins, ())}
+    data, records = stage.batch(scenario, task.first, task.count), {}
+    for k, product in products(recipes, data, measures.traces):
+        if scenario.counts[0] != scenario.counts[1]:
+            product.values["true_counts"] = data.counts
+        if scenario.setup.physics.subtracts and not recipes[k].method.takes_negative_bins:
+            product.values["negative_bins"] = np.count_nonzero(data.y < 0, axis=(1, 2))
+        if recipes[k].target_fwhm_mm:
+            product.values["beta"] = np.full(task.count, dict(recipes[k].method)["beta"])
+        pair = None
+        if measures.detect:
+            pair = np.stack([patches(product), absent[k][0]], axis=2)
+            broken = np.flatnonzero(~np.isfinite(absent[k][0]).all(axis=(1, 2, 3))).tolist()
+            nan = FloatingPointError("the lesion-absent image has NaN or infinite pixels")
+            product.errors = dict.fromkeys(broken, nan) | absent[k][1] | product.errors
+        records[k] = measuring.record(product, data, measures, pair)
+    return [records[k] for k in range(len(recipes))]
+
+
+def parcel(task: Task) -> tuple[str, dict[str, plugins.Source], bytes]:
+    """A task with the users' code that it needs, for a worker that shares no disk with us."""
+    import cloudpickle
+
+    try:
+        return __version__, dict(plugins.SOURCES), cloudpickle.dumps(task)
+    except Exception as error:
+        raise InputError(
+            f"{task.recipes[0].where}: it cannot be sent to a worker ({error}). Keep open files "
+            "and locks out of the study's objects, or run with jobs=1."
+        ) from error
+
+
+def work_on_parcel(version: str, sources: dict[str, plugins.Source], task: bytes) -> Answer:
+    if version != __version__:
+        raise InputError(f"a worker has tomostudy {__version__}, not {version}. Install the same.")
+    with BUILDING:
+        plugins.install(sources)
+        opened = pickle.loads(task)
+    return work(opened)
