@@ -30,7 +30,7 @@ def pixelwise(formula: Formula) -> Compiled:
         if not shape:
             return _with_numpy(formula, args)
         out = blocks.empty(shape[0], shape[1:])
-        _loop(formula, "pixelwise", len(args))(blocks.table(out), *operands)
+        _loop(formula, "pixelwise", operands)(blocks.table(out), *operands)
         return out
 
     return run
@@ -45,7 +45,7 @@ def summed(formula: Formula) -> Compiled:
         if not shape:
             return _with_numpy(formula, args).sum(axis=(-2, -1), dtype=np.float64)
         out, partial = np.zeros(shape[0]), np.empty(shape[0], np.float32)
-        _loop(formula, "summed", len(args))(out, shape[1] * shape[2], partial, *operands)
+        _loop(formula, "summed", operands)(out, shape[1] * shape[2], partial, *operands)
         return out
 
     return run
@@ -66,7 +66,7 @@ def over_neighbours(fields: int = 1) -> Callable[[Formula], Compiled]:
             if not shape:
                 return _neighbours_with_numpy(formula, args[:fields], args[fields:], steps, weights)
             out = blocks.empty(shape[0], shape[1:])
-            loop = _loop(formula, "over_neighbours", len(args), fields, shape[0])
+            loop = _loop(formula, "over_neighbours", operands, fields, shape[0])
             loop(blocks.table(out), *shape[1:], steps, weights.astype(np.float32), *operands)
             return out
 
@@ -94,7 +94,7 @@ def against_neighbours(similarity: Formula) -> Compiled:
             ]
             return sums[0] / (1 + sums[1])
         out = blocks.empty(shape[0], shape[1:])
-        loop = _loop(similarity, "against_neighbours", len(operands), 1, shape[0])
+        loop = _loop(similarity, "against_neighbours", operands, 1, shape[0])
         loop(blocks.table(out), *shape[1:], steps, weights.astype(np.float32), *operands)
         return out
 
@@ -113,16 +113,17 @@ def over_window(formula: Formula) -> Compiled:
             window = [padded[..., r : r + rows, c : c + cols] for r in range(3) for c in range(3)]
             return _with_numpy(formula, (*window, *args))
         out = blocks.empty(shape[0], shape[1:])
-        _loop(formula, "over_window", len(operands))(blocks.table(out), rows, cols, *operands)
+        _loop(formula, "over_window", operands)(blocks.table(out), rows, cols, *operands)
         return out
 
     return run
 
 
-def _loop(*description: Any) -> Any:
+def _loop(formula: Formula, loop: str, operands: list[Any], *options: int) -> Any:
     from tomostudy.lanes.kernels.loops import around
 
-    return around(*description)
+    kinds = "".join(("0123" if a.flags.writeable else "abcd")[a.ndim] for a in operands)
+    return around(formula, loop, kinds, *options)
 
 
 def _operands(args: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:

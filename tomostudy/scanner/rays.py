@@ -51,7 +51,8 @@ class Rays:
         image, sinogram = self._image, self._sinogram
         if forward:
             csr = self._transposed.T.tocsr()
-            return BlockMatrix(csr, sinogram, tiles(sinogram, 16, sinogram[1]), tiles(image, 8, 16))
+            views = tiles(sinogram, 16, sinogram[1])
+            return BlockMatrix(csr, sinogram, views, tiles(image, 10, 16))
         views = tiles(sinogram, 8, sinogram[1])
         return BlockMatrix(self._transposed, image, tiles(image, 8, 8), views)
 

@@ -5,13 +5,18 @@ is compiled under the name and the file of its formula.
 """
 
 import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tomostudy.lanes.kernels import vectors
 from tomostudy.lanes.kernels.jit import inline, kernel
+
+_STAMP = zlib.crc32(b"".join(Path(file).read_bytes() for file in (__file__, vectors.__file__)))
+"""Numba checks only the formula's own file for changes, so the name carries those of these two."""
 
 _LOOPS = {
     "pixelwise": """
@@ -74,11 +79,16 @@ def loop(out, rows, cols, {names}):
 }
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=1024)
 def around(
-    formula: Callable[..., Any], loop: str, arguments: int, fields: int = 0, width: int = 16
+    formula: Callable[..., Any], loop: str, kinds: str, fields: int = 0, width: int = 16
 ) -> Any:
-    """`loop` compiled around `formula`. The first `fields` arguments are read at neighbours too."""
+    """`loop` compiled around `formula`. The first `fields` arguments are read at neighbours too.
+
+    `kinds` has a letter for each argument's type. Each mix gets cache files of its own, since
+    workers that compile two mixes of one function at once would overwrite each other's.
+    """
+    arguments = len(kinds)
 
     def read(argument: int, pixel: str) -> str:
         return f"operand(a{argument}, {pixel}, lane, {width})"
@@ -96,5 +106,5 @@ def around(
     )
     scope = {**vars(vectors), "np": np, "formula": inline(formula), "__name__": formula.__module__}
     exec(compile(text, formula.__code__.co_filename, "exec"), scope)
-    scope["loop"].__qualname__ = f"{formula.__qualname__}_{loop}{width}"
+    scope["loop"].__qualname__ = f"{formula.__qualname__}_{loop}{width}_{kinds}_{_STAMP}"
     return kernel(scope["loop"], cache=formula.__module__.startswith("tomostudy."))

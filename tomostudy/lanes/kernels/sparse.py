@@ -12,12 +12,12 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.lanes.kernels.jit import has_wide_registers, inline, kernel
-from tomostudy.lanes.kernels.vectors import load, multiply_add, splat, store
+from tomostudy.lanes.kernels.vectors import load, multiply_add, prefetch, splat, store
 
 
 @kernel
 def cut(starts: Array, columns: Array, column_tile: Array, order: Array) -> tuple[Array, ...]:
-    """Reorder each row's entries tile by tile, into `order`. Gives each segment's row, tile, end."""
+    """Put each row's entries into `order`, tile by tile. Gives the segments' rows, tiles, ends."""
     tiles = column_tile.max() + 1
     room = min(len(columns), tiles * (len(starts) - 1))
     rows, met_tiles = np.empty(room, np.int32), np.empty(room, np.int32)
@@ -76,6 +76,15 @@ def _weight(weights: Array, entry: int, squared: bool) -> Any:
     return weight * weight if squared else weight
 
 
+@inline
+def _fetch_next(out: Array, rows: Array, group: int, lanes: int) -> None:
+    """The next group's outputs come from a far cache while this group is summed."""
+    following = np.uint64(min(group + 1, len(rows) - 1))
+    for k in range(4):
+        for lane in range(0, lanes - 15, 16):
+            prefetch(out, rows[following, k] * lanes + lane)
+
+
 @functools.cache
 def product(lanes: int, squared: bool) -> Any:
     """The kernel for `out += matrix @ x`, with the entries squared if asked."""
@@ -84,6 +93,7 @@ def product(lanes: int, squared: bool) -> Any:
         starts: Array, bases: Array, rows: Array, offsets: Array, w: Array, x: Array, out: Array
     ) -> None:
         for group in range(len(bases)):
+            _fetch_next(out, rows, group, lanes)
             a = b = c = d = splat(0, lanes)
             tile = x[bases[group] :]
             for e in range(starts[group], starts[group + 1], 4):
@@ -104,6 +114,7 @@ def product(lanes: int, squared: bool) -> Any:
         starts: Array, bases: Array, rows: Array, offsets: Array, w: Array, x: Array, out: Array
     ) -> None:
         for group in range(len(bases)):
+            _fetch_next(out, rows, group, lanes)
             tile = x[bases[group] :]
             for k in range(4):
                 a = splat(0, lanes)

@@ -78,6 +78,20 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, vector), emit
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start bringing the cache line at the flat `index` into the first-level cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = _address(context, builder, array, args[0], args[1], 1)
+        place = builder.bitcast(place, ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INT, _INT, _INT])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [place, _INT(0), _INT(3), _INT(1)])
+
+    return types.void(array, types.intp), emit
+
+
 @intrinsic(prefer_literal=True)
 def operand(_: Any, value: Any, pixel: Any, lane: Any, width: Any) -> Any:
     """Lanes `lane` onward of one pixel, from a number or an array told apart by its rank.
