@@ -22,16 +22,37 @@ EIGHT_WEIGHTS = 1 / np.hypot(*EIGHT_STEPS.T) / (4 + 4 / np.sqrt(2))
 
 
 def pixelwise(formula: Formula) -> Compiled:
-    """Evaluate the formula at every pixel of every replicate, in one pass."""
+    """Evaluate the formula at every pixel of every replicate, in one pass.
+
+    `over` names an argument that is no longer needed. The result may take its memory, which is
+    still in the cache.
+    """
 
     @functools.wraps(formula)
-    def run(*args: Any) -> Array:
+    def run(*args: Any, over: Array | None = None) -> Array:
         shape, operands = _operands(args)
         if not shape:
             return _with_numpy(formula, args)
-        out = blocks.empty(shape[0], shape[1:])
+        out = _result(shape, over)
         _loop(formula, "pixelwise", operands)(blocks.table(out), *operands)
         return out
+
+    return run
+
+
+def counting(formula: Formula) -> Callable[..., tuple[Array, Array]]:
+    """As `pixelwise`, for a formula that also gives a condition: each replicate's count of it."""
+
+    @functools.wraps(formula)
+    def run(*args: Any, over: Array | None = None) -> tuple[Array, Array]:
+        shape, operands = _operands(args)
+        if not shape:
+            with np.errstate(all="ignore"):
+                values, condition = formula(*args)
+            return values, np.broadcast_to(condition, values.shape).sum(axis=(-2, -1))
+        out, counts = _result(shape, over), np.zeros(shape[0], np.float32)  # exact up to 4096²
+        _loop(formula, "counting", operands)(blocks.table(out), counts, *operands)
+        return out, counts
 
     return run
 
@@ -119,6 +140,12 @@ def over_window(formula: Formula) -> Compiled:
     return run
 
 
+def _result(shape: tuple[int, ...], over: Array | None) -> Array:
+    if over is not None and over.shape == shape and blocks.is_block(over):
+        return over
+    return blocks.empty(shape[0], shape[1:])
+
+
 def _loop(formula: Formula, loop: str, operands: list[Any], *options: int) -> Any:
     from tomostudy.lanes.kernels.loops import around
 
@@ -128,15 +155,14 @@ def _loop(formula: Formula, loop: str, operands: list[Any], *options: int) -> An
 
 def _operands(args: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
     """The block's shape and the arguments as the loops read them; no shape if NumPy must do it."""
-    stacks = [a for a in args if np.ndim(a) == 3 and a.shape[1:] != (1, 1)]
-    if not stacks or len(stacks[0]) not in blocks.WIDTHS:
+    forms = [getattr(arg, "shape", ()) for arg in args]
+    shape = next((form for form in forms if len(form) == 3 and form[1:] != (1, 1)), (0,))
+    if shape[0] not in blocks.WIDTHS:
         return (), []
-    shape = stacks[0].shape
     operands: list[Any] = []
-    for arg in args:
-        form = np.shape(arg)
+    for arg, form in zip(args, forms, strict=True):
         if form in ((), (1, 1, 1)):
-            operands.append(np.float32(np.ravel(arg)[0]))
+            operands.append(np.float32(arg[0, 0, 0] if form else arg))
         elif form == shape and arg.dtype == np.float32:
             operands.append(blocks.table(blocks.pack(arg)))
         elif form == shape[1:]:

@@ -14,7 +14,14 @@ from tomostudy.scanner.model import Model
 
 def em_update(x: Array, y: Array, model: Model, tiny: Array) -> Array:
     """x · Aᵀ(y/ȳ) / Aᵀ1. Pixels that fall below `tiny` become zero."""
-    return scaled(x, model.back(formulas.divide(y, model.expected(x))), model.sensitivity, tiny)
+    ratio = back_projected_ratio(x, y, model)
+    return scaled(x, ratio, model.sensitivity, tiny, over=ratio)
+
+
+def back_projected_ratio(x: Array, y: Array, model: Model) -> Array:
+    """Aᵀ(y/ȳ)."""
+    expected = model.expected(x)
+    return model.back(formulas.divide(y, expected, over=expected))
 
 
 @formulas.pixelwise
@@ -79,4 +86,4 @@ class EMS(OrderedSubsets):
 def smoothed(x: Array, fwhm_mm: float | Array, model: Model) -> Array:
     """x under a Gaussian filter, of one width or one for each replicate, kept to the support."""
     blurred = filters.gaussian(x, fwhm_mm / model.grid.pixel_mm)
-    return formulas.choose(model.support, blurred, 0.0)
+    return formulas.choose(model.support, blurred, 0.0, over=None if blurred is x else blurred)

@@ -9,7 +9,7 @@ from pydantic import Field
 from tomostudy.core.arrays import Array
 from tomostudy.lanes import formulas
 from tomostudy.recon.base import OrderedSubsets, Step
-from tomostudy.recon.em import negligible, scaled
+from tomostudy.recon.em import back_projected_ratio, negligible
 from tomostudy.recon.penalised import Penalised, WithBeta
 from tomostudy.scanner.model import Model
 
@@ -26,22 +26,22 @@ class _OneStepLate(WithBeta, OrderedSubsets):
         held, updates, pixels = np.zeros(len(y)), 0, model.support.sum()
         while True:
             for data, part in parts:
-                slope = gradient(x)
-                ratio = part.back(formulas.divide(data, part.expected(x)))
-                x = scaled(x, ratio, denominator(part.sensitivity, strength, slope), tiny)
-                held, updates = held + out_of_bounds(strength, slope), updates + pixels
+                slope, ratio = gradient(x), back_projected_ratio(x, data, part)
+                x, clamped = one_step_late(
+                    x, ratio, part.sensitivity, strength, slope, tiny, over=ratio
+                )
+                held, updates = held + clamped, updates + pixels
             yield Step(x, {"clamped": held / updates})
 
 
-@formulas.pixelwise
-def denominator(sensitivity: Array, strength: Array, slope: Array) -> Array:
-    """s + β∇U, held within 0.1 to 10 times s: past that, the update diverges."""
-    return sensitivity * np.minimum(np.maximum(1 + strength * slope, 0.1), 10)
-
-
-@formulas.summed
-def out_of_bounds(strength: Array, slope: Array) -> Array:
-    return np.where((strength * slope < -0.9) | (strength * slope > 9), 1.0, 0.0 * slope)
+@formulas.counting
+def one_step_late(
+    x: Array, ratio: Array, s: Array, strength: Array, slope: Array, tiny: Array
+) -> tuple[Array, Array]:
+    """The denominator is held within 0.1 to 10 times s: past that, the update diverges."""
+    factor = 1 + strength * slope
+    new = np.where(s > 0, x * (ratio / (s * np.minimum(np.maximum(factor, 0.1), 10))), x)
+    return np.where(new < tiny, 0, new), (factor < 0.1) | (factor > 10)
 
 
 class OSL(_OneStepLate, Penalised):

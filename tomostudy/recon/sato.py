@@ -14,7 +14,7 @@ from tomostudy.core.arrays import Array
 from tomostudy.lanes import blocks, formulas
 from tomostudy.recon.base import Iterative, Step
 from tomostudy.recon.em import negligible, scaled, smoothed
-from tomostudy.recon.osl import denominator, out_of_bounds
+from tomostudy.recon.osl import one_step_late
 from tomostudy.recon.penalised import WithPrior, mean_sensitivity
 from tomostudy.scanner.model import Model
 
@@ -25,9 +25,9 @@ def _update_and_noise(x: Array, y: Array, model: Model, tiny: Array) -> tuple[Ar
     """The EM update and its σ. Eq. 12 as printed lacks the square on ȳ that eq. 11 implies."""
     expected = model.expected(x)
     ratio = formulas.divide(y, expected)
-    variance = model.back_squared(formulas.divide(ratio, expected))
-    update = scaled(x, model.back(ratio), model.sensitivity, tiny)
-    return update, _sigma(x, variance, model.sensitivity)
+    variance = model.back_squared(formulas.divide(ratio, expected, over=expected))
+    sigma, ratio = _sigma(x, variance, model.sensitivity, over=variance), model.back(ratio)
+    return scaled(x, ratio, model.sensitivity, tiny, over=ratio), sigma
 
 
 @formulas.pixelwise
@@ -69,9 +69,9 @@ class SatoPML(WithPrior):
         while True:
             update, sigma = _update_and_noise(x, y, model, tiny)
             pull = formulas.multiply(prior.gradient(x), blocks.per_lane(beta))
-            x = formulas.divide(update, denominator(1.0, per_count, pull))  # eq. 7
+            x, clamped = one_step_late(update, 1.0, 1.0, per_count, pull, tiny, over=pull)  # eq. 7
             kappa = _kappa(sigma, x, update)
-            held, updates = held + out_of_bounds(per_count, pull), updates + model.support.sum()
+            held, updates = held + clamped, updates + model.support.sum()
             yield Step(x, {"kappa": kappa, "beta": beta, "clamped": held / updates})
             beta = np.clip(kappa * beta, 1e-12 * unit, 1e6 * unit)  # eq. 25
 

@@ -202,7 +202,7 @@ class Model:
         y = self._rays.forward(x)
         if self.detector_fwhm_mm:
             y = self._blur(formulas.multiply(y, self.transmission))
-        return formulas.multiply_add(y, self._gain, background)
+        return formulas.multiply_add(y, self._gain, background, over=y)
 
     def _back(self, y: Array) -> Array:
         self._tally.projections += len(self.angles) / self.scanner.angles

@@ -26,6 +26,15 @@ def loop(out, {names}):
         for lane in range(0, lanes, 16):
             store(out, p * lanes + lane, formula({here}))
 """,
+    "counting": """
+def loop(out, counts, {names}):
+    pixels, lanes = out.shape
+    for p in range(pixels):
+        for lane in range(0, lanes, 16):
+            value, condition = formula({here})
+            store(out, p * lanes + lane, value)
+            store(counts, lane, load(counts, lane, 16) + np.where(condition, 1, splat(0, 16)))
+""",
     # Float32 holds only short partial sums.
     "summed": """
 def loop(out, pixels, partial, {names}):
@@ -38,18 +47,25 @@ def loop(out, pixels, partial, {names}):
         for lane in range(len(out)):
             out[lane] += partial[lane]
 """,
+    # The usual eight neighbours are written out, away from the edges.
     "over_neighbours": """
 def loop(out, rows, cols, steps, weights, {names}):
-    lane = 0
+    lane, eight = 0, len(weights) == 8
+    for k in range(len(weights)):
+        eight = eight and -1 <= steps[k, 0] <= 1 and -1 <= steps[k, 1] <= 1
     for row in range(rows):
         for col in range(cols):
             p = row * cols + col
             total = splat(0, {width})
-            for k in range(len(weights)):
-                r, c = row + steps[k, 0], col + steps[k, 1]
-                if 0 <= r < rows and 0 <= c < cols:
-                    q = r * cols + c
+            if eight and 0 < row < rows - 1 and 0 < col < cols - 1:
+                for k in range(8):
+                    q = p + steps[k, 0] * cols + steps[k, 1]
                     total = multiply_add(weights[k], formula({pairs}), total)
+            else:
+                for k in range(len(weights)):
+                    if 0 <= row + steps[k, 0] < rows and 0 <= col + steps[k, 1] < cols:
+                        q = p + steps[k, 0] * cols + steps[k, 1]
+                        total = multiply_add(weights[k], formula({pairs}), total)
             store(out, p * {width}, total)
 """,
     "against_neighbours": """
