@@ -5,7 +5,8 @@ BIN := .venv/bin
 .PHONY: demo test lint bench
 
 demo: .venv/.installed
-	$(BIN)/tomostudy run examples/first-study.toml --out out/demo
+	test -f out/demo.toml || $(BIN)/tomostudy new out/demo.toml
+	$(BIN)/tomostudy run out/demo.toml --out out/demo
 
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

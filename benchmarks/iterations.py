@@ -9,16 +9,32 @@ from typing import Any
 from measuring import heading, machine, race, seconds, show
 
 # isort: split
+import numba
 import numpy as np
 import peers
 
 import tomostudy as ts
 from tomostudy.lanes import blocks
+from tomostudy.lanes.kernels.vectors import load, multiply_add, splat, store
 
-WORKLOADS = {"W1": (128, 64, 20), "W2": (230, 200, 10)}
+WORKLOADS = {"W1": (128, 64, 50), "W2": (230, 200, 15)}
 """Pixels a side (and bins), angles, and the iterations to time."""
 
 GOALS = {"torch CSR, block": 3, "scipy CSR, one at a time": 15}
+
+
+DENSE_ROUNDS = 10_000_000
+
+
+@numba.njit
+def dense(x: Any, rounds: int) -> None:
+    """256 independent multiply-adds a round, all in registers: more than any BLAS sustains."""
+    a, b, c, d = load(x, 0, 64), load(x, 64, 64), load(x, 128, 64), load(x, 192, 64)
+    w = splat(x[0], 64)
+    for _ in range(rounds):
+        a, b = multiply_add(w, w, a), multiply_add(w, w, b)
+        c, d = multiply_add(w, w, c), multiply_add(w, w, d)
+    store(x, 0, a + b + c + d)
 
 
 def workload(size: int, angles: int) -> tuple[ts.Model, Any]:
@@ -48,11 +64,13 @@ def against_peers(name: str, model: ts.Model, y: Any, iterations: int) -> None:
         if not gap < 1e-3:
             sys.exit(f"{peer} gives other images on {name}: they differ by {gap:.1e}")
 
-    square = np.ones((1536, 1536), np.float32)
     entrants = {
         k: functools.partial(solve, y[:count], iterations) for k, (solve, count) in solvers.items()
     }
-    times = race(entrants | {"dense": lambda: square @ square}, rounds=5 if name == "W1" else 3)
+    times = race(
+        entrants | {"dense": lambda: dense(np.zeros(256, "f"), DENSE_ROUNDS)},
+        rounds=5 if name == "W1" else 3,
+    )
     each = {peer: times[peer] / count / iterations for peer, (_, count) in solvers.items()}
     entries = model.projector.rays()[0].entries
     heading(f"{name}: MLEM, {entries / 1e6:.1f} M matrix entries, per replicate and iteration")
@@ -62,8 +80,8 @@ def against_peers(name: str, model: ts.Model, y: Any, iterations: int) -> None:
         show(f"faster than {peer}", each[peer] / each["tomostudy"], "×", GOALS.get(peer, 0))
     alone = each["scipy CSR, one at a time"] / each["tomostudy, one sinogram"]
     show("one sinogram alone, faster than scipy", alone, "×", 1)
-    peak = len(square) ** 3 / times["dense"]
-    show("dense float32 peak (BLAS), in 1e9 multiply-adds a second", peak / 1e9)
+    peak = 256 * DENSE_ROUNDS / times["dense"]
+    show("dense float32 peak, in 1e9 multiply-adds a second", peak / 1e9)
     show(
         "useful multiply-adds of a whole iteration, over that peak",
         200 * entries / each["tomostudy"] / peak,
