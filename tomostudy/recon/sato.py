@@ -35,18 +35,27 @@ def _sigma(x: Array, variance: Array, sensitivity: Array) -> Array:
     return np.where(sensitivity > 0, x * np.sqrt(variance) / sensitivity, 0)
 
 
+@formulas.pixelwise
+def _correction(update: Array, per_count: Array, pull: Array) -> Array:
+    """δ by eq. 31, bounded as eq. 7 is. As a difference of images it rounds to 0 at a small β."""
+    excess = np.minimum(np.maximum(per_count * pull, -0.9), 9)
+    return update * (-excess / (1 + excess))
+
+
 @formulas.summed
-def _overlap(sigma: Array, regularised: Array, update: Array) -> Array:
-    return sigma * np.abs(regularised - update)
+def _overlap(sigma: Array, delta: Array) -> Array:
+    return sigma * np.abs(delta)
 
 
-def _kappa(sigma: Array, regularised: Array, update: Array) -> Array:
+def _kappa(sigma: Array, delta: Array) -> Array:
     """1 where there is no correction to judge, as for a flat image or no counts."""
-    size, overlap = (
-        formulas.squared_distance(regularised, update),
-        _overlap(sigma, regularised, update),
-    )
+    size, overlap = formulas.dot(delta, delta), _overlap(sigma, delta)
     return np.divide(overlap, size, out=np.ones_like(size), where=(size > 0) & (overlap > 0))
+
+
+@formulas.pixelwise
+def _change(regularised: Array, update: Array) -> Array:
+    return regularised - update
 
 
 class SatoPML(WithPrior):
@@ -67,13 +76,14 @@ class SatoPML(WithPrior):
         beta = unit * _starts(self.start_beta, model, len(y), 1e-5, 0.1, log=True)
         held, updates = np.zeros(len(y)), 0
         while True:
+            beta = np.clip(beta, 1e-12 * unit, 1e6 * unit)
             update, sigma = _update_and_noise(x, y, model, tiny)
             pull = formulas.multiply(prior.gradient(x), blocks.per_lane(beta))
+            kappa = _kappa(sigma, _correction(update, per_count, pull))
             x, clamped = one_step_late(update, 1.0, 1.0, per_count, pull, tiny, over=pull)  # eq. 7
-            kappa = _kappa(sigma, x, update)
             held, updates = held + clamped, updates + model.support.sum()
             yield Step(x, {"kappa": kappa, "beta": beta, "clamped": held / updates})
-            beta = np.clip(kappa * beta, 1e-12 * unit, 1e6 * unit)  # eq. 25
+            beta = kappa * beta  # eq. 25
 
 
 class SatoEMS(Iterative):
@@ -92,15 +102,15 @@ class SatoEMS(Iterative):
         width = _starts(self.start_fwhm_pixels, model, len(y), 0.5, 2.5, log=False)
         held, updates = np.zeros(len(y)), 0
         while True:
+            width = np.clip(width, 0.45, widest)  # any narrower, the sampled filter is the identity
             update, sigma = _update_and_noise(x, y, model, tiny)
             fwhm_mm = width * model.grid.pixel_mm
             x = smoothed(update, fwhm_mm, model)
-            kappa = _kappa(sigma, x, update)
+            kappa = _kappa(sigma, _change(x, update, over=update))
             radicand = 1 - width**2 * np.log2(kappa) / 4  # eq. 26
             held, updates = held + (radicand < 0.25), updates + 1
             yield Step(x, {"kappa": kappa, "fwhm_mm": fwhm_mm, "clamped": held / updates})
-            # The width at most doubles. Below 0.45 pixels the sampled filter is the identity.
-            width = np.clip(width / np.sqrt(np.maximum(radicand, 0.25)), 0.45, widest)
+            width = width / np.sqrt(np.maximum(radicand, 0.25))  # it at most doubles
 
 
 def _starts(
