@@ -12,7 +12,7 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.lanes.kernels.jit import has_wide_registers, inline, kernel
-from tomostudy.lanes.kernels.vectors import load, multiply_add, prefetch, splat, store
+from tomostudy.lanes.kernels.vectors import gather, load, multiply_add, prefetch, splat, store
 
 
 @kernel
@@ -81,7 +81,7 @@ def _fetch_next(out: Array, rows: Array, group: int, lanes: int) -> None:
     """The next group's outputs come from a far cache while this group is summed."""
     following = np.uint64(min(group + 1, len(rows) - 1))
     for k in range(4):
-        for lane in range(0, lanes - 15, 16):
+        for lane in range(0, lanes, 16):
             prefetch(out, rows[following, k] * lanes + lane)
 
 
@@ -123,7 +123,23 @@ def product(lanes: int, squared: bool) -> Any:
                     a = multiply_add(_weight(w, e, squared), xa, a)
                 store(out, rows[group, k] * lanes, load(out, rows[group, k] * lanes, lanes) + a)
 
-    # Four wide sums do not fit in narrow registers. Both loops round alike.
-    loop = four_abreast if lanes <= 16 or has_wide_registers() else one_by_one
+    def single(
+        starts: Array, bases: Array, rows: Array, offsets: Array, w: Array, x: Array, out: Array
+    ) -> None:
+        sums = np.empty(4, np.float32)  # with one image, the four segments are the lanes
+        for group in range(len(bases)):
+            a, tile = splat(0, 4), x[bases[group] :]
+            for e in range(starts[group], starts[group + 1], 4):
+                weights = load(w, e, 4)
+                a = multiply_add(
+                    weights * weights if squared else weights, gather(tile, offsets, e), a
+                )
+            store(sums, 0, a)
+            for k in range(4):
+                out[np.uint64(rows[group, k]), 0] += sums[k]
+
+    # Four wide sums do not fit in narrow registers. All three loops round alike.
+    abreast = lanes <= 16 or has_wide_registers()
+    loop = single if lanes == 1 else four_abreast if abreast else one_by_one
     loop.__qualname__ = f"{loop.__name__}_{lanes}_{squared}"
     return kernel(loop)

@@ -79,6 +79,24 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def gather(_: Any, array: Any, indices: Any, first: Any) -> Any:
+    """The four floats of `array` that `indices` names, from its element `first` on. Unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        places = builder.gep(context.make_array(indices)(context, builder, args[1]).data, [args[2]])
+        vector = ir.Constant(ir.VectorType(_FLOAT, 4), ir.Undefined)
+        for k in range(4):
+            index = builder.load(builder.gep(places, [_INT(k)]))
+            index = context.cast(builder, index, indices.dtype, types.intp)
+            value = builder.load(builder.gep(data, [index]))
+            vector = builder.insert_element(vector, value, _INT(k))
+        return vector
+
+    return Vector(4)(array, indices, types.intp), emit
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start bringing the cache line at the flat `index` into the first-level cache."""
 
