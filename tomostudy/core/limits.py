@@ -22,6 +22,9 @@ SETTINGS = 100_000
 DATA_FILE_BYTES = 4 * 2**30
 """An image or sinogram file, and the array that it unpacks to."""
 
+TABLE_BYTES = 64 * 2**20
+"""A matrix as text: enough for 1500×1500 values at full precision."""
+
 TEXT_FILE_BYTES = 4 * 2**20
 """A study file, a header or a plug-in."""
 

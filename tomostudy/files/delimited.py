@@ -7,14 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from tomostudy.core import limits
 from tomostudy.core.errors import InputError, warn
 from tomostudy.files.access import admit
 from tomostudy.files.numerals import parse_number
 from tomostudy.files.planes import Plane, Request, check_sides
 from tomostudy.files.text import decode
-
-TABLE_BYTES = 64 * 2**20
-"""A matrix as text: enough for 1500×1500 values at full precision."""
 
 _Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -25,7 +23,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read(path: Path, request: Request) -> Plane:
-    admit(path, TABLE_BYTES)
+    admit(path, limits.TABLE_BYTES)
     numbered = enumerate(decode(path.read_bytes()).split("\n"), 1)
     lines = [(number, line) for number, line in numbered if not _COMMENT.match(line)]
     delimiter = _delimiter([line for _, line in lines])
