@@ -155,8 +155,10 @@ def _loop(formula: Formula, loop: str, operands: list[Any], *options: int) -> An
 
 def _operands(args: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
     """The block's shape and the arguments as the loops read them; no shape if NumPy must do it."""
-    forms = [getattr(arg, "shape", ()) for arg in args]
-    shape = next((form for form in forms if len(form) == 3 and form[1:] != (1, 1)), (0,))
+    forms: list[tuple[int, ...]] = [getattr(arg, "shape", ()) for arg in args]
+    shape: tuple[int, ...] = next(
+        (form for form in forms if len(form) == 3 and form[1:] != (1, 1)), (0,)
+    )
     if shape[0] not in blocks.WIDTHS:
         return (), []
     operands: list[Any] = []

@@ -156,7 +156,10 @@ def _claims_section(claims: Sequence[Claim]) -> Section:
         (r, COLUMNS.index("verdict")): "good" if c.verdict == "agrees" else "bad"
         for r, c in enumerate(claims)
     }
-    caption = "Each claim agrees when our value lies within the tolerance of the paper's. se is our Monte-Carlo standard error."
+    caption = (
+        "A claim agrees when our value lies within the tolerance of the paper's. "
+        "se is our Monte-Carlo standard error."
+    )
     return Section("Claims", [Table("claims", caption, COLUMNS, rows, marks)] if claims else [])
 
 

@@ -101,7 +101,7 @@ class OrderedSubsets(Iterative):
         super().check(model)
         if self.subsets > model.scanner.angles:
             raise InputError(
-                f"subsets: {self.subsets} is more than the {model.scanner.angles} angles. Use fewer."
+                f"subsets: {self.subsets} is over the {model.scanner.angles} angles. Use fewer."
             )
 
 

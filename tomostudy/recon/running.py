@@ -100,7 +100,7 @@ def _next(
     iterates: Iterator[Any], last: Step | None, method: Method, shape: tuple[int, ...]
 ) -> Step:
     """The next iterate. A method that has ended has converged, and stays at its last one."""
-    item = next(iterates, last)
+    item: Any = next(iterates, last)
     step = item if isinstance(item, Step) else Step(item)
     if np.shape(step.image) != shape:
         got = "nothing" if item is None else np.shape(step.image)

@@ -8,7 +8,7 @@ from tomostudy.lanes.kernels.jit import kernel
 
 @kernel
 def over_regions(x: Array, truth: Array, starts: Array, pixels: Array) -> Array:
-    """(regions, 3, lanes): the sums of x, x² and (x − t)² over the pixels listed for each region."""
+    """(regions, 3, lanes): the sums of x, x² and (x − t)² over each region's pixels."""
     sums = np.zeros((len(starts) - 1, 3, x.shape[1]))
     for region in range(len(starts) - 1):
         first, second, error = sums[region, 0], sums[region, 1], sums[region, 2]
