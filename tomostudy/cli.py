@@ -9,7 +9,8 @@ import typer
 from tomostudy.core.version import __version__
 
 app = typer.Typer(
-    help="Monte-Carlo evaluation of emission tomography reconstruction. Start with: tomostudy new study.toml",
+    help="Monte-Carlo evaluation of emission tomography reconstruction. "
+    "Start with: tomostudy new study.toml",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -45,7 +45,7 @@ def show(topic: str | None) -> None:
     topics["papers"] = [f"  {name:<17}{papers.find(name).citation}" for name in papers.PAPERS]
     kinds = {kind: cls for family in families.values() for kind, cls in family.members.items()}
     wanted = topic.lower() if topic else None
-    if wanted in kinds:
+    if wanted and wanted in kinds:
         print("\n".join(_described(wanted, kinds[wanted])))
     elif wanted is None or wanted in topics:
         print(
@@ -87,5 +87,6 @@ def _described(name: str, cls: type[Spec], base: type[Spec] | None = None) -> It
         if field.is_required():
             key += " (required)"
         elif isinstance(field.default, str | int | float):
-            key += f" = {str(field.default).lower() if isinstance(field.default, bool) else field.default}"
+            shown = str(field.default)
+            key += f" = {shown.lower() if isinstance(field.default, bool) else shown}"
         yield f"      {key:<30} {about}".rstrip()

@@ -27,9 +27,9 @@ def plainly(command: Callable[[], Any]) -> int:
     """Run a command and give its exit status."""
     usual, said = warnings.showwarning, set()
 
-    def show(message: Any, category: Any, *rest: Any) -> None:
+    def show(message: Any, category: Any, *rest: Any, **more: Any) -> None:
         if not issubclass(category, StudyWarning):
-            usual(message, category, *rest)
+            usual(message, category, *rest, **more)
         elif str(message) not in said:
             said.add(str(message))
             say(f"warning: {message}")

@@ -18,9 +18,8 @@ def report(folder: Path, export: str | None) -> int:
         return 0
     results = Results.open(folder)
     if export:
-        print(
-            f"Wrote {len(reports.export_images(results, format=export))} images to {results.folder / 'images'}"
-        )
+        written = reports.export_images(results, format=export)
+        print(f"Wrote {len(written)} images to {results.folder / 'images'}")
     results.write_summary()
     page = reports.write(results)
     for notice in results.notices:

@@ -1,5 +1,6 @@
 """Plain descriptions of parameters and of code, which tell stored results apart."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -18,6 +19,11 @@ from tomostudy.core.kinds import kind_of
 from tomostudy.core.spec import Spec
 
 _LIBRARY = str(Path(json.__file__).parent.parent)
+_HIDDEN = (
+    *("_abc", "__pydantic", "__class", "__private", "__sig", "__ann", "model_"),
+    *("__dict__", "__weakref__", "__slotnames__", "__abstract", "__firstlineno", "__dataclass"),
+)
+"""How the names start that Python and pydantic put into a class for their own use."""
 
 
 def digest(*parts: Any) -> str:
@@ -58,7 +64,9 @@ def plain(value: Any, seen: tuple[int, ...] = ()) -> Any:
     if isinstance(value, type | types.FunctionType | types.ModuleType):
         return {"name": value.__name__, "code": digest(_code_of(value, inner))}
     if dataclasses.is_dataclass(value):
-        return inner(vars(value))
+        own = {field.name: getattr(value, field.name, None) for field in dataclasses.fields(value)}
+        code = _code_of(type(value), inner)
+        return inner(own) | ({"code": digest(code)} if code else {})
     if hasattr(value, "__wrapped__"):  # cached and compiled functions
         return inner(value.__wrapped__)
     try:
@@ -73,25 +81,20 @@ def _code_of(item: Any, inner: Any) -> list[Any]:
     if isinstance(item, types.ModuleType):
         return _source(item.__name__)
     if isinstance(item, types.FunctionType):
-        if _is_ours(item.__module__ or ""):
-            return []
-        installed = (
-            "site-packages" in item.__code__.co_filename
-            or item.__code__.co_filename.startswith(_LIBRARY)
-        )
-        fixed = installed or item.__module__ in plugins.SOURCES
-        return _source(item.__module__) + ([] if fixed else _interactive(item, inner))
+        file, module = item.__code__.co_filename, item.__module__ or ""
+        installed = "site-packages" in file or file.startswith(_LIBRARY)
+        fixed = installed or _is_ours(module) or module in plugins.SOURCES
+        named = "<" not in item.__code__.co_qualname  # a closure's name does not say what it does
+        return _source(module) + ([] if fixed and named else _interactive(item, inner))
     if issubclass(item, Spec) and "function" in vars(item):
         return [inner(item.function)]  # type: ignore[attr-defined]
     found = []
     for cls in item.__mro__[: item.__mro__.index(Spec) if issubclass(item, Spec) else -1]:
         if source := _source(cls.__module__):
-            found.append(source)
+            found.append([cls.__qualname__, *source])
         if "<locals>" in cls.__qualname__ or not (source or _is_ours(cls.__module__)):
             own = {k: getattr(v, "fget", None) or v for k, v in vars(cls).items()}
-            hidden = ("_abc", "__pydantic", "__class", "__private", "__sig", "__ann", "model_")
-            hidden += ("__dict__", "__weakref__", "__slotnames__", "__abstract", "__firstlineno")
-            found.append(inner({k: v for k, v in own.items() if not k.startswith(hidden)}))
+            found.append(inner({k: v for k, v in own.items() if not k.startswith(_HIDDEN)}))
     return found
 
 
@@ -125,5 +128,8 @@ def _interactive(function: types.FunctionType, inner: Any) -> list[Any]:
 
     parts, names = compiled(function.__code__)
     around = {k: function.__globals__[k] for k in sorted(names) if k in function.__globals__}
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    cells = []
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # it has no value yet
+            cells.append(cell.cell_contents)
     return [parts, inner([around, cells, function.__defaults__, function.__kwdefaults__])]

@@ -24,7 +24,7 @@ _START_SECONDS = 2.0
 def worker_bytes(plan: Plan) -> float:
     """The peak for one worker: the matrix while it is built, blocks, and an answer."""
     peak, entries = 0.0, {}
-    for work in (*plan.chains, *plan.analyses):
+    for work in plan.work:
         setup = work.scenario.setup
         if setup.geometry_key not in entries:
             entries[setup.geometry_key] = stage.projector_of(setup).entries
@@ -49,7 +49,8 @@ def workers(plan: Plan, jobs: int | None, remote: bool = False) -> int:
         from joblib import cpu_count
 
         jobs = min(cpu_count(), max(int(0.8 * limits.memory_bytes() / each), 1))
-    jobs = max(min(int(jobs), plan.count), 1)
+    foreign = any("code" in recipe.described[0] for work in plan.work for recipe in work.recipes)
+    jobs = min(int(jobs), max(plan.count, 2 if foreign else 1))  # a crash must not take the parent
     limits.check_memory(jobs * each, f"{jobs} workers", "Reduce jobs.")
     return jobs
 

@@ -69,7 +69,7 @@ def numeric_sweeps(group: Sequence[Setting]) -> dict[str, list[float]]:
 
 def curves(settings: Sequence[Setting]) -> list[Curve]:
     """Each method's sweeps, along the parameter that has the most values."""
-    found = []
+    found: list[Curve] = []
     for group in _grouped(settings):
         sweeps = numeric_sweeps(group)
         along = max(sweeps, key=lambda key: len(sweeps[key]), default=None)
@@ -106,11 +106,19 @@ def verdict(ours: Estimate, theirs: Estimate, metric: str, level: float) -> dict
     rounding = 1e-6 * max(abs(ours.value), abs(theirs.value))  # of float32 images
     if not (low > rounding or high < -rounding):
         word = "tie"
-    elif metric in _IDEAL or metric in _LOWER_IS_BETTER:
-        word = "better" if _loss(metric, ours.value) < _loss(metric, theirs.value) else "worse"
+    elif metric in _LOWER_IS_BETTER:
+        word = "better" if gap.value < 0 else "worse"
+    elif metric in _IDEAL and (side := _nearer(ours, theirs, _IDEAL[metric], level)):
+        word = side
     else:
         word = "higher" if gap.value > 0 else "lower"
     return dict(zip(VERDICT, (gap.value, gap.se, low, high, word), strict=True))
+
+
+def _nearer(ours: Estimate, theirs: Estimate, ideal: float, level: float) -> str | None:
+    """None for values on either side of the ideal that differ, yet miss it by as much."""
+    low, high = (abs(ours - ideal) - abs(theirs - ideal)).interval(level)
+    return "better" if high < 0 else "worse" if low > 0 else None
 
 
 def differences(
@@ -143,10 +151,8 @@ def _on_shared_replicates(
     a: Setting, b: Setting, metric: str, region: str
 ) -> tuple[Estimate, Estimate]:
     """Where one side lacks some replicates, a mean is taken over those that both have."""
-    if (a.failures or b.failures or a.computed != b.computed) and (
-        region,
-        metric,
-    ) in a.rows().columns:
+    unequal = a.failures or b.failures or a.computed != b.computed
+    if unequal and (region, metric) in a.rows().columns:
         count = min(a.computed, b.computed)
         x, y = (setting.values(metric, region)[:count] for setting in (a, b))
         return Estimate.mean(x + 0 * y), Estimate.mean(y + 0 * x)

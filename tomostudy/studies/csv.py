@@ -20,7 +20,7 @@ def encoded(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
 
 
 def cell(value: Any) -> str:
-    """Numbers keep nine digits. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    """Numbers keep nine digits. Text that a spreadsheet would run gets an apostrophe."""
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else f"{value:.9g}"
     if isinstance(value, str):

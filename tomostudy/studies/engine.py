@@ -29,11 +29,14 @@ def compute(
         pools.opened(jobs, scheduler) as pool,
         progress.shown(study.name, plan.cost, show) as advance,
     ):
+        for key, setup in {s.setup.key: s.setup for s in study.scenarios}.items():
+            if not shelf.has(key):  # before the manifest, so that a folder that has one opens
+                shelf.put(key, manifest.pictures(setup), compress=True)
         described = manifest.describe(plan)
         shelf.begin(described)
-        for key, setup in {s.setup.key: s.setup for s in study.scenarios}.items():
-            if not shelf.has(key):
-                shelf.put(key, manifest.pictures(setup), compress=True)
+        for key, name in plan.files.items():
+            if name == f"{key}-partial" and plan.done[key] == study.replicates:
+                shelf.shelve(key)
         for task, answer in _in_order(plan, pool):
             storing = time.perf_counter()
             for key, result in zip(task.keys, answer.results, strict=True):
@@ -71,7 +74,7 @@ def _in_order(plan: Plan, pool: pools.Pool) -> Iterator[tuple[Task, Answer]]:
         if not running:
             return
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-            task, error = running.pop(future), future.exception()
+            task, error = running.pop(future), pool.error(future)
             if error is not None and pool.lost(error):
                 deaths[task] = deaths.get(task, 0) + 1
                 if deaths[task] < _DEATHS:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def record(product: Product, data: Batch, measures: Measures, patches: Array | N
     good = np.array([lane not in errors for lane in range(data.count)])
     lanes = np.flatnonzero(good)
     columns = {key: np.where(good, values[: data.count], np.nan) for key, values in columns.items()}
-    failures = []
+    failures: list[dict[str, Any]] = []
     for lane in np.flatnonzero(~good).tolist():
         line, trace = described(errors[lane])
         failures.append(

@@ -14,7 +14,7 @@ _EXAMPLES = 4
 @dataclass(frozen=True)
 class Notice:
     kind: str
-    """partial, failure, support, negative-bins, clamped, rule-unmet, sweep-end, truth or analysis."""
+    """partial, failure, support, negative-bins, clamped, rule-unmet, sweep-end, truth, analysis"""
     text: str
 
     def __str__(self) -> str:

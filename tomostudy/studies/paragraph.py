@@ -31,18 +31,19 @@ def written(manifest: dict[str, Any]) -> str:
         for a, b in (s["counts"] for s in scenarios)
     )
     own_matrix = any(setup["scanner"]["own_matrix"] for setup in setups)
+    phantoms = list(dict.fromkeys(map(phantom, scenarios)))
+    angles, bins, bin_mm = (each("scanner", key) for key in ("angles", "bins", "bin_mm"))
+    how = "with a supplied system matrix" if own_matrix else "as exact parallel strip integrals"
     sentences = [
-        f"Reconstruction methods were compared by Monte-Carlo simulation in tomostudy "
-        f"{manifest['versions']['tomostudy']}, on the phantom{'s' * (len(set(map(phantom, scenarios))) > 1)} "
-        f"{_listed(map(phantom, scenarios))}.",
-        f"Two-dimensional sinograms of {each('scanner', 'angles')} angles and {each('scanner', 'bins')} "
-        f"bins of {each('scanner', 'bin_mm')} mm were computed "
-        + (
-            "with a supplied system matrix." if own_matrix else "as exact parallel strip integrals."
-        ),
+        "Reconstruction methods were compared by Monte-Carlo simulation in tomostudy "
+        f"{manifest['versions']['tomostudy']}, on the phantom{'s' * (len(phantoms) > 1)} "
+        f"{_listed(phantoms)}.",
+        f"Two-dimensional sinograms of {angles} angles and {bins} bins of {bin_mm} mm were "
+        f"computed {how}.",
         *_physics(setups),
-        f"For {_listed(levels)} expected true counts, {manifest['replicates']:,} Poisson replicates "
-        f"were drawn (seed {manifest['seed']}), and every method reconstructed the same replicates.",
+        f"For {_listed(levels)} expected true counts, {manifest['replicates']:,} Poisson "
+        f"replicates were drawn (seed {manifest['seed']}), and every method reconstructed the "
+        "same replicates.",
         f"The methods were {_listed(_methods(manifest['methods']), separator='; ')}.",
         "Figures of merit are given with their Monte-Carlo standard errors, from the spread over "
         "replicates or a grouped jackknife, and differences between methods are paired.",
@@ -74,7 +75,8 @@ def _physics(setups: list[dict[str, Any]]) -> Iterable[str]:
         else "No attenuation, blur, scatter or randoms were simulated."
     )
     if max(values["oversample"]) > 1:
-        yield f"They were simulated on a grid {_listed(values['oversample'], 'or')} times finer and rebinned."
+        factors = _listed(values["oversample"], "or")
+        yield f"They were simulated on a grid {factors} times finer and rebinned."
     if any(values["randoms_fraction"]):
         yield f"Randoms were {_listed((_HANDLING[h] for h in values['randoms_handling']), 'or')}."
     differences = [
@@ -94,9 +96,8 @@ def _methods(methods: list[dict[str, Any]]) -> Iterable[str]:
         for key in own[0]["parameters"]:
             values = [method["parameters"].get(key) for method in own]
             if key in own[0]["best"]:
-                facts.append(
-                    f"{key} chosen for each replicate, using the truth, from {_listed(own[0]['best'][key])}"
-                )
+                options = _listed(own[0]["best"][key])
+                facts.append(f"{key} chosen for each replicate, using the truth, from {options}")
             elif key == "beta" and own[0]["target_fwhm_mm"]:
                 facts.append(
                     f"beta set for a FWHM of {_listed(m['target_fwhm_mm'] for m in own)} mm"

@@ -81,7 +81,7 @@ class Plan:
             first = last
 
     def tasks(self) -> Iterator[Task]:
-        """Scenario by scenario and block by block, so that an unfinished run compares like sizes."""
+        """Scenario by scenario and block by block, so that a partial run compares like sizes."""
         yield from self.analyses
         for _, group in itertools.groupby(self.chains, lambda chain: id(chain.scenario)):
             chains = sorted(group, key=lambda chain: -cost(chain.scenario, chain.recipes, 1))
@@ -96,6 +96,10 @@ class Plan:
     def blocks(self, chain: Chain) -> int:
         """How many tasks a chain makes."""
         return -(-self.study.replicates // blocks.FULL) - chain.first // blocks.FULL
+
+    @property
+    def work(self) -> list[Chain | Task]:
+        return [*self.chains, *self.analyses]
 
     @property
     def count(self) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import Any
 
-from tomostudy.core.errors import InputError
+from tomostudy.core.errors import InputError, warn
 from tomostudy.studies.tasks import Answer, Task, parcel, work, work_on_parcel
 
 _ONE_THREAD = dict.fromkeys(
@@ -35,6 +35,10 @@ class Pool:
         with threadpool_limits(1):
             future.set_result(work(task))
         return future
+
+    def error(self, future: "Future[Answer]") -> BaseException | None:
+        """What a finished task raised."""
+        return future.exception()
 
     def lost(self, error: BaseException) -> bool:
         """Whether an error means that the worker died, not that the task raised."""
@@ -101,15 +105,34 @@ class Cluster(Pool):
     def __init__(self, client: Any) -> None:
         self.client = client
         self._executor = client.get_executor(pure=False)
-        self._threads, self._counted = 1, -float("inf")
+        self._threads, self._counted = -1, -float("inf")
 
     def window(self) -> int:
         if time.monotonic() - self._counted > 1:
-            self._threads, self._counted = sum(self.client.nthreads().values()), time.monotonic()
+            before = self._threads
+            with self._in_touch():
+                self._threads = sum(self.client.nthreads().values())
+            self._counted = time.monotonic()
+            if before and not self._threads:
+                warn("the scheduler has no workers. The study waits for some to join.")
         return 2 * max(self._threads, 1)
 
     def submit(self, task: Task) -> "Future[Answer]":
-        return self._executor.submit(work_on_parcel, *parcel(task))
+        packed = parcel(task)
+        with self._in_touch():
+            return self._executor.submit(work_on_parcel, *packed)
+
+    def error(self, future: "Future[Answer]") -> BaseException | None:
+        with self._in_touch():
+            return future.exception()
+
+    @contextlib.contextmanager
+    def _in_touch(self) -> Iterator[None]:
+        """Dask has many ways to say that its scheduler has gone."""
+        try:
+            yield
+        except Exception as error:
+            raise ConnectionError(f"the scheduler was lost ({type(error).__name__})") from error
 
     def lost(self, error: BaseException) -> bool:
         from distributed import KilledWorker
@@ -123,9 +146,9 @@ class Cluster(Pool):
 
 @contextlib.contextmanager
 def opened(jobs: int, scheduler: Any) -> Iterator[Pool]:
-    """`scheduler` is None, an address, or a Dask client."""
+    """`scheduler` is None, an address, or a Dask client or cluster."""
     with contextlib.ExitStack() as stack:
-        if isinstance(scheduler, str):
+        if scheduler and not hasattr(scheduler, "get_executor"):
             scheduler = stack.enter_context(connected(scheduler))
         pool = Cluster(scheduler) if scheduler else Processes(jobs) if jobs > 1 else Pool()
         try:
@@ -135,14 +158,15 @@ def opened(jobs: int, scheduler: Any) -> Iterator[Pool]:
             raise
 
 
-def connected(address: str) -> Any:
+def connected(address: Any) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'tomostudy[cluster]'") from None
     try:
         return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, TypeError, ValueError) as error:
         raise InputError(
-            f"scheduler: cannot reach {address} ({error}). Give the tcp://HOST:PORT that it printed."
+            f"scheduler: cannot reach {address} ({error}). Check that it is running, and give the "
+            "tcp://HOST:PORT that it printed."
         ) from None

@@ -91,13 +91,13 @@ def _guarded(
 def _put(product: Product, lane: int, made: Outcome, steps: int) -> None:
     lanes = len(product.image)
     product.image[lane] = made.image[0]
-    product.errors.update(dict.fromkeys([lane] * len(made.errors), made.errors.get(0)))  # type: ignore[arg-type]
+    if 0 in made.errors:
+        product.errors[lane] = made.errors[0]
     for name, value in made.values.items():
         product.values.setdefault(name, np.full(lanes, np.nan))[lane] = value[0]
     for name, rows in made.traces.items():
-        product.traces.setdefault(name, np.full((steps, lanes), np.nan))[: len(rows), lane] = rows[
-            :, 0
-        ]
+        trace = product.traces.setdefault(name, np.full((steps, lanes), np.nan))
+        trace[: len(rows), lane] = rows[:, 0]
 
 
 class _Contest:
@@ -111,7 +111,7 @@ class _Contest:
         self.best = Product(np.zeros((), np.float32))
 
     def enter(self, candidate: int, product: Product) -> Product | None:
-        """The winners, once the last candidate is in. A lane fails if any of its candidates does."""
+        """The winners, once the last candidate is in. A lane fails if any candidate does."""
         error = formulas.squared_distance(product.image, self.truth)
         better = (error < self.least) | ((error == self.least) & (candidate < self.winner))
         for lane in np.flatnonzero(~np.isfinite(error)).tolist():

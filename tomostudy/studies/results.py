@@ -10,7 +10,8 @@ import numpy as np
 
 from tomostudy.core.errors import InputError
 from tomostudy.studies import comparison, csv, labels, notices, paragraph, store
-from tomostudy.studies.setting import Scene, Setting
+from tomostudy.studies.scene import Scene
+from tomostudy.studies.setting import Setting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -218,7 +219,7 @@ class Results:
     def replicates_needed(
         self, precision: float = 0.01, metric: str = "rms", region: str = "image"
     ) -> "pd.DataFrame":
-        """The replicates that would bring the standard error down to `precision` times the value."""
+        """The replicates that would bring the standard error to `precision` times the value."""
         if not precision > 0:
             raise InputError(f"precision: must be above 0, such as 0.01 for 1 %, not {precision}")
         rows = []

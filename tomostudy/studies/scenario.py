@@ -91,7 +91,7 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """`counts` is the range from which each replicate's expected trues are drawn: mostly a point."""
+    """Each replicate's expected trues are drawn from the range `counts`: mostly a point."""
 
     setup: Setup
     counts: tuple[float, float]

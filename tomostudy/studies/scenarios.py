@@ -62,13 +62,15 @@ def scenarios(keys: Mapping[str, Any], seed: int, settings: int) -> list[Scenari
         identity, supplied = digest(plain(phantom.identity())), phantom.attenuates
         if phantom.random:  # its identity shows one example alone
             identity = digest(identity, plain(type(phantom)))
+        code = plain(phantom).get("code")  # the user's, which may draw more on a finer grid
         for (scanner, a), (effects, b), (model, c) in itertools.product(scanners, physics, assumed):
             detector = scanner.detector(phantom.grid)
             _check_oversample(effects, phantom, matrix)
             geometry = digest(plain([detector, phantom.grid]), matrix_key)
             attenuates = supplied if effects.attenuation is None else effects.attenuation
+            drawn = digest(identity, code) if code and effects.oversample > 1 else identity
             setup = Setup(
-                seed, phantom, detector, matrix, effects, model, attenuates, geometry, identity
+                seed, phantom, detector, matrix, effects, model, attenuates, geometry, drawn
             )
             for counts, level in levels:
                 if "counts_per_bin" in level:

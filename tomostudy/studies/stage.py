@@ -21,6 +21,9 @@ from tomostudy.studies.scenario import Scenario, Setup
 
 T = TypeVar("T")
 
+_KEPT_BYTES = 2**27
+"""Matrices beyond this go before the next one is built."""
+
 
 class Recent:
     """Keeps the last few things that were made."""
@@ -39,14 +42,13 @@ class Recent:
             return self.kept[key]
 
 
-_projectors, _subjects, _batches = Recent(2), Recent(4), Recent(2)
+_projectors, _subjects, _batches = Recent(32), Recent(4), Recent(2)
 
 
 def projector_of(setup: Setup) -> Projector:
     def make() -> Projector:
-        for key, other in list(_projectors.kept.items()):
-            if other.nbytes > 2**27:  # a large matrix goes before the next one is built
-                del _projectors.kept[key]
+        while sum(other.nbytes for other in _projectors.kept.values()) > _KEPT_BYTES:
+            _projectors.kept.popitem(last=False)
         return Projector(setup.scanner, setup.phantom.grid, matrix=setup.matrix)
 
     return _projectors.get(setup.geometry_key, make)

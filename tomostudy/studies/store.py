@@ -5,10 +5,12 @@ written whole under a temporary name and then renamed, so a killed run leaves no
 """
 
 import contextlib
+import functools
 import json
 import os
 import zipfile
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,9 +23,9 @@ from tomostudy.studies.record import Record, Rows, Sums
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-_MARK = ".tomostudy"
+_MARK, _LOCK = ".tomostudy", ".lock"
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
-DAMAGE = (zipfile.BadZipFile, ValueError, KeyError, EOFError)
+DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, KeyError, EOFError)
 """What reading a damaged file raises."""
 
 
@@ -39,12 +41,21 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         temporary.unlink(missing_ok=True)
 
 
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except DAMAGE as error:
+        raise InputError(f"{path} is damaged ({error}). Run the study again to mend it.") from None
+
+
 def read_manifest(path: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
-            f"{path.parent} holds no results: it has no {MANIFEST}. Name the folder that a run wrote."
+            f"{path.parent} holds no results: it has no {MANIFEST}. Name the folder that a run "
+            "wrote, or run the study again if it was stopped at its very start."
         ) from None
     except ValueError:
         manifest = None
@@ -82,7 +93,8 @@ def claimed(folder: Path, mark: str = _MARK) -> Iterator[None]:
     import filelock
 
     check_ours(folder, mark)
-    lock = filelock.FileLock(folder / ".lock")
+    lock = filelock.FileLock(folder / _LOCK)
+    made = [place for place in (folder, *folder.parents) if not place.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / mark).touch()
@@ -95,6 +107,12 @@ def claimed(folder: Path, mark: str = _MARK) -> Iterator[None]:
         yield
     finally:
         lock.release()
+        with contextlib.suppress(OSError):  # a run that was refused leaves no folder
+            if made and {path.name for path in folder.iterdir()} <= {mark, _LOCK}:
+                for name in (mark, _LOCK):
+                    (folder / name).unlink(missing_ok=True)
+                for place in made:
+                    place.rmdir()
 
 
 class Store:
@@ -110,9 +128,8 @@ class Store:
 
     def begin(self, manifest: Mapping[str, Any]) -> None:
         """Make this the folder's study. The manifest that it replaces is kept in the store."""
-        self.files.mkdir(exist_ok=True)
         for litter in [*self.files.glob("*.tmp"), *self.folder.glob("*.tmp")]:
-            litter.unlink()
+            litter.unlink(missing_ok=True)
         with contextlib.suppress(InputError):
             old = read_manifest(self.folder / MANIFEST)
             if _identity(old) != _identity(manifest):
@@ -120,6 +137,7 @@ class Store:
                     file.write((self.folder / MANIFEST).read_bytes())
                 for stale in ("summary.csv", "report.html"):  # they are redrawn from the store
                     (self.folder / stale).unlink(missing_ok=True)
+        (self.files / f"study-{_identity(manifest)}.json").unlink(missing_ok=True)  # current again
         self.write_manifest(manifest)
 
     def write_manifest(self, manifest: Mapping[str, Any]) -> None:
@@ -130,30 +148,45 @@ class Store:
         return self._sound(self.files / f"{key}.npz")
 
     def put(self, key: str, arrays: Mapping[str, Any], compress: bool = False) -> None:
+        self.files.mkdir(exist_ok=True)
         with replacing(self.files / f"{key}.npz") as file:
             (np.savez_compressed if compress else np.savez)(file, **arrays)
 
     def get(self, key: str, only: tuple[str, ...] | None = None) -> dict[str, Array]:
         path = self.files / f"{key}.npz"
-        try:
-            with np.load(path, allow_pickle=False) as arrays:
-                return {name: arrays[name] for name in only or arrays.files}
-        except DAMAGE as error:
-            raise InputError(
-                f"{path} is damaged ({error}). Run the study again to mend it."
-            ) from None
+        with _reading(path), path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return {name: arrays[name] for name in only or arrays.files}
 
     def done(self, key: str, wanted: int, verify: bool = False) -> tuple[int, str | None]:
         """The most replicates, up to `wanted`, that are stored for a setting, and their file."""
         found = [(n, f"{key}-{n}") for n in self._finished.get(key, ()) if n <= wanted]
         with contextlib.suppress(FileNotFoundError, InputError):
             count, length = self.get(f"{key}-partial", ("progress",))["progress"].tolist()
-            if count < wanted and length <= (self.files / f"{key}.rows").stat().st_size:
+            if count <= wanted and length <= (self.files / f"{key}.rows").stat().st_size:
                 found.append((count, f"{key}-partial"))
-        for count, name in sorted(found, reverse=True):
-            if not verify or self.has(name):
+        for count, name in sorted(found, key=lambda pair: (-pair[0], pair[1])):
+            if not verify or self._readable(name):
                 return count, name
         return 0, None
+
+    def snapshot(self, key: str, wanted: int) -> tuple[int, Callable[[], Sums], Callable[[], Rows]]:
+        """A setting's replicates so far, and readers of them that a running study cannot upset.
+
+        A finished file never changes, so it is read when asked for. A partial one is read now.
+        """
+        count, name = self.done(key, wanted)
+        if name and name.endswith("-partial"):
+            try:
+                arrays = self.get(name)
+                sums, rows = Sums.read(arrays), self._logged(key, arrays["progress"][1])
+                if rows.count <= wanted:
+                    return rows.count, lambda: sums, lambda: rows
+            except FileNotFoundError:  # it has just been finished
+                return Store(self.folder).snapshot(key, wanted)
+            return self.snapshot(key, wanted)
+        if name is None:
+            return 0, Sums, lambda: Rows(0)
+        return count, functools.partial(self.sums, name), functools.partial(self.rows, name)
 
     def sums(self, name: str) -> Sums:
         return Sums.read(self.get(name))
@@ -161,8 +194,12 @@ class Store:
     def rows(self, name: str) -> Rows:
         if not name.endswith("-partial"):
             return Rows.read(self.get(name, Rows.NAMES))
-        length, parts = self.get(name, ("progress",))["progress"][1], []
-        with (self.files / name.replace("-partial", ".rows")).open("rb") as file:
+        length = self.get(name, ("progress",))["progress"][1]
+        return self._logged(name.removesuffix("-partial"), length)
+
+    def _logged(self, key: str, length: int) -> Rows:
+        path, parts = self.files / f"{key}.rows", []
+        with _reading(path), path.open("rb") as file:
             while file.tell() < length:
                 parts.append(Rows.read({k: np.load(file, allow_pickle=False) for k in Rows.NAMES}))
         return Rows.joined(parts)
@@ -186,7 +223,7 @@ class Store:
                 log.unlink()
             return f"{key}-{wanted}"
         if name != partial:
-            self._shelve(key)
+            self.shelve(key)
         with log.open("r+b" if length else "wb") as file:
             file.seek(length)
             for array in rows.arrays().values():
@@ -201,12 +238,19 @@ class Store:
             if path.suffix in (".npz", ".rows", ".json") and path.stem not in kept:
                 path.unlink()
 
-    def _shelve(self, key: str) -> None:
-        """Keep an unfinished run that is further on than the present one wants."""
+    def shelve(self, key: str) -> None:
+        """Keep what an unfinished run has of a setting, as if it had wanted no more."""
         with contextlib.suppress(FileNotFoundError, InputError, *DAMAGE):
             rows = self.rows(f"{key}-partial")
             self.put(f"{key}-{rows.count}", self.sums(f"{key}-partial").arrays() | rows.arrays())
-        (self.files / f"{key}-partial.npz").unlink(missing_ok=True)
+        for name in (f"{key}-partial.npz", f"{key}.rows"):
+            (self.files / name).unlink(missing_ok=True)
+
+    def _readable(self, name: str) -> bool:
+        try:
+            return self.has(name) and (not name.endswith("-partial") or self.rows(name).count > 0)
+        except InputError:
+            return False
 
     @staticmethod
     def _sound(path: Path) -> bool:

@@ -53,7 +53,7 @@ class Replay:
 class Study:
     """A comparison of methods, with the keys of a study file as keyword arguments.
 
-    Wherever a file has a table, Python may give a dict or an object: `ts.recon.MLEM(iterations=50)`,
+    Where a file has a table, Python may give a dict or an object: `ts.recon.MLEM(iterations=50)`,
     `ts.recon.MLEM.sweep(iterations=[10, 50])`, `{"kind": my_function, "name": "mine"}`.
     """
 

@@ -13,7 +13,7 @@ from tomostudy.core.errors import InputError
 from tomostudy.core.version import __version__
 from tomostudy.scanner.rays import BUILDING, PROJECTING
 from tomostudy.studies import analysis, measuring, stage
-from tomostudy.studies.reconstructing import Product, products
+from tomostudy.studies.reconstructing import Product, described, products
 from tomostudy.studies.record import Record, Rows, Sums, encoded
 from tomostudy.studies.scenario import Measures, Scenario
 from tomostudy.studies.settings import Recipe
@@ -63,8 +63,10 @@ def _records(task: Task) -> list[Record]:
     scenario, measures, phantom = task.scenario, task.measures, task.scenario.setup.phantom
     try:
         recipes = [analysis.tuned(recipe, scenario, measures) for recipe in task.recipes]
-    except InputError as error:
-        return failed(task, f"target_fwhm_mm: {error}").results
+    except MemoryError:
+        raise
+    except (Exception, SystemExit) as error:
+        return failed(task, f"target_fwhm_mm: {described(error)[0]}").results
 
     def patches(product: Product) -> Array:
         return measuring.cut_patches(product.image, task.count, phantom, measures.detect)
@@ -109,5 +111,11 @@ def work_on_parcel(version: str, sources: dict[str, plugins.Source], task: bytes
         raise InputError(f"a worker has tomostudy {__version__}, not {version}. Install the same.")
     with BUILDING:
         plugins.install(sources)
-        opened = pickle.loads(task)
+        try:
+            opened = pickle.loads(task)
+        except ImportError as error:
+            raise InputError(
+                f"a worker cannot import the study's code ({error}). Install that on the workers, "
+                'or name your file as kind = "file.py:Name", which is sent to them.'
+            ) from None
     return work(opened)

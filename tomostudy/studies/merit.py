@@ -1,0 +1,90 @@
+"""From what is stored of one setting to its figures of merit."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.metrics.custom import BUILT_IN
+from tomostudy.metrics.estimate import GROUPS, Estimate
+from tomostudy.metrics.moments import ImageMoments
+from tomostudy.studies.record import Rows
+from tomostudy.studies.scene import Scene
+
+if TYPE_CHECKING:
+    from tomostudy.metrics.observers import Detection
+
+Estimates = dict[tuple[str, str], Estimate]
+"""By region and metric."""
+
+
+def simulated(rows: Rows, moments: ImageMoments | None, scene: Scene) -> Estimates:
+    """Where every replicate failed there is still an `rms`, so that a table shows n = 0."""
+    found = {key: Estimate.mean(values) for key, values in rows.columns.items()}
+    for (region, metric), values in rows.columns.items():
+        if metric == "mean_bias":
+            found[region, "mean_sd"] = Estimate.sd(values)
+    truth = None if scene.setup["random"] else scene.truth
+    for region, mask in scene.regions.items():
+        if moments and (region == "image" or truth is not None):
+            figures = moments.figures(mask, truth, rows.columns[region, "rms"])
+            found |= {(region, metric): value for metric, value in figures.items()}
+    if rows.count and not rows.columns:
+        found["image", "rms"] = Estimate.mean(np.full(rows.count, np.nan))
+    return found
+
+
+def noise_free(
+    predictions: Mapping[str, Array],
+    widths: Iterable[tuple[Sequence[float], Array]],
+    scene: Scene,
+) -> Estimates:
+    """From predicted SD images, and each point's FWHMs. These have no Monte-Carlo error."""
+    values = {
+        (region, name): math.sqrt(np.mean(image[mask].astype(float) ** 2))
+        for region, mask in scene.regions.items()
+        for name, image in predictions.items()
+    }
+    values |= {(f"point {x:g} {y:g}", "resolution_mm"): fwhm.mean() for (x, y), fwhm in widths}
+    return {key: Estimate(float(v), 0.0, 0, np.zeros(GROUPS)) for key, v in values.items()}
+
+
+def detections(
+    patches: Array | None, spots: Sequence[str], scene: Scene
+) -> dict[tuple[str, str], "Detection"]:
+    if patches is None:
+        return {}
+    from tomostudy.metrics import observers
+
+    patches = patches[np.isfinite(patches).all(axis=(1, 2, 3, 4))]
+    widths = {
+        spot["name"]: spot["diameter_mm"] / scene.pixel_mm
+        for spot in scene.setup["phantom"]["spots"]
+    }
+    return {
+        (spot, name): observers.observe(
+            patches[:, k, 0], patches[:, k, 1], observer=name, width_pixels=widths[spot]
+        )
+        for k, spot in enumerate(spots if len(patches) >= observers.FEWEST_REPLICATES else ())
+        for name in observers.OBSERVERS
+    }
+
+
+def areas(found: Mapping[tuple[str, str], "Detection"]) -> Estimates:
+    """The areas under the ROC curves, with DeLong's components as each test pair's share."""
+    return {
+        (spot, f"auc_{observer}"): Estimate(
+            d.auc, d.se, d.n, (d.present_components + d.absent_components - 2 * d.auc) / d.n
+        )
+        for (spot, observer), d in found.items()
+    }
+
+
+def ordered(found: Estimates, scene: Scene) -> Estimates:
+    """In the order of the summary, without those that have no meaning."""
+    regions = list(dict.fromkeys([*scene.regions, *(region for region, _ in found)]))
+    ranks = {metric: k for k, metric in enumerate(BUILT_IN)}
+    order = sorted(found, key=lambda k: (regions.index(k[0]), ranks.get(k[1], len(ranks)), k[1]))
+    return {k: found[k] for k in order if math.isfinite(found[k].value) or k == ("image", "rms")}
