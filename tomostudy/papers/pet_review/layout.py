@@ -1,0 +1,227 @@
+"""Figs. 8 and 9 as the review has them, with detectability and convergence beside them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.papers.base import Runs
+from tomostudy.papers.pet_review import convergence, lesions, variance
+from tomostudy.reports import panels, style
+from tomostudy.reports.exhibits import Picture, Section, Table
+from tomostudy.studies.comparison import Curve
+from tomostudy.studies.results import Results
+from tomostudy.studies.setting import Setting
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_METHODS = ("MAP", "OSEM", "FBP", "FBP, fine")
+_MARKERS = dict(zip(_METHODS, "+ox^", strict=True))
+"""The review's own."""
+_SOLVERS = ("PCG", "OSEM", "De Pierro", "ICA", "OSL", "RAMLA", "MLEM")
+_FLOOR = 0.01
+"""Single-precision images blur differences of the objective that are far below this."""
+_VARIANCE = "variance (activity²)"
+
+
+def sections(runs: Runs, plug_in: Array) -> list[Section]:
+    brain = runs["brain"].one()
+    return [
+        _contrast_section(lesions.sweeps(runs, "thorax", "thorax-fine")),
+        _detection_section(lesions.sweeps(runs, "detection")),
+        _variance_section(brain, variance.predictions(brain, plug_in)),
+        _convergence_section(runs["solvers"]),
+    ]
+
+
+def _contrast_section(curves: dict[str, Curve]) -> Section:
+    rows = [
+        [lesion, level, *(lesions.matched(c, lesion, "contrast", level) for c in curves.values())]
+        for lesion in lesions.LESIONS
+        for level in lesions.LEVELS
+    ]
+    items: list[Any] = [
+        Picture(
+            "fig-8",
+            "Fig. 8, on a simulated stand-in for the measured thorax phantom. Each curve runs from "
+            "much smoothing to little, and its ends are marked with β or the filter's FWHM in mm. "
+            "“FBP, fine” has pixels half as wide. Bars are ± 1 standard error. Methods are "
+            "compared at the grey lines.",
+            lambda: _against_noise(curves, "contrast", "contrast recovery"),
+        ),
+        Picture(
+            "thorax",
+            "The stand-in, and one replicate by each method at its setting nearest to a noise of "
+            f"{lesions.LEVELS[1]}. The lesions grow from top to bottom. The ring is the background.",
+            lambda: _examples(curves),
+        ),
+        Table(
+            "matched-contrast",
+            "Contrast recovery at matched noise in the stand-in, with other ways to smooth OSEM "
+            "and MAP. A cell is empty where a sweep does not reach that noise.",
+            ["lesion", "noise", *curves],
+            rows,
+        ),
+    ]
+    return Section("Contrast against noise", items)
+
+
+def _detection_section(curves: dict[str, Curve]) -> Section:
+    rows = []
+    for name, curve in curves.items():
+        row: list[Any] = [name]
+        for metric in ("auc_cho", "auc_npw"):
+            auc = lesions.mean_auc(curve, metric)
+            row += [auc, auc - lesions.mean_auc(curves["FBP"], metric)]
+        rows.append(row)
+    items: list[Any] = [
+        Picture(
+            "detectability",
+            "The channelised Hotelling observer on faint lesions in the stand-in. Each size has "
+            "its own contrast. Bars are ± 1 standard error, most of which the methods share.",
+            lambda: _against_noise(curves, "auc_cho", "area under the ROC curve"),
+        ),
+        Table(
+            "matched-auc",
+            f"The area under the ROC curve at a noise of {lesions.LEVELS[1]}, averaged over the "
+            "stand-in's four lesions. Differences are paired.",
+            ["method", "Hotelling", "Hotelling less FBP's", "non-prewhitening", "that less FBP's"],
+            rows,
+        ),
+    ]
+    return Section("Detectability", items)
+
+
+def _against_noise(curves: dict[str, Curve], metric: str, label: str) -> "Figure":
+    figure = style.figure(style.PAGE, 5.4)
+    axes = figure.subplots(2, 2, sharex=True)
+    drawn = {}
+    for ax, letter, lesion in zip(axes.flat, "abcd", lesions.LESIONS, strict=True):
+        for level in lesions.LEVELS:
+            ax.axvline(level, color="0.88", linewidth=0.6, zorder=0)
+        for name in (name for name in _METHODS if name in curves):
+            curve = curves[name]
+            x = [setting.estimates[lesions.NOISE] for setting in curve.settings]
+            y = lesions.along(curve, lesion, metric)
+            look = style.look(name, _METHODS) | {"marker": _MARKERS[name], "markersize": 4.5}
+            drawn[name] = panels.errorline(ax, x, y, fillstyle="none", **look)
+            for end, offset in ((0, (5, -2)), (-1, (-11, -2))) * (name != "FBP, fine"):
+                ax.annotate(
+                    f"{curve.settings[end].swept[str(curve.along)]:g}",
+                    (x[end].value, y[end].value),
+                    offset,
+                    textcoords="offset points",
+                    color=look["color"],
+                    fontsize=6,
+                )
+        ax.set(title=f"({letter}) {lesion} lesion, stand-in", ylabel=label, xmargin=0.07)
+    for ax in axes[1]:
+        ax.set_xlabel("background SD / background activity")
+    panels.legend(figure, drawn, loc="outside upper center", ncols=len(drawn))
+    return figure
+
+
+def _examples(curves: dict[str, Curve]) -> "Figure":
+    chosen = [
+        min(
+            curves[name].settings,
+            key=lambda s: abs(s.estimates[lesions.NOISE].value - lesions.LEVELS[1]),
+        )
+        for name in ("FBP", "OSEM", "MAP")
+    ]
+    scene, figure = chosen[0].scene, style.figure(style.PAGE, 2.0)
+    axes = panels.image_grid(
+        figure,
+        [[scene.truth, *(setting.image("example") for setting in chosen)]],
+        ["stand-in", *(setting.method for setting in chosen)],
+        limits=(0, 0.5 * scene.truth.max()),
+        unit="activity",
+    )
+    axes[0, 0].contour(scene.regions[lesions.NOISE[0]], [0.5], colors="w", linewidths=0.5)
+    return figure
+
+
+def _variance_section(setting: Setting, forms: dict[str, Array]) -> Section:
+    rows = [
+        [
+            form,
+            region,
+            variance.median_ratio(setting, predicted, region),
+            *np.percentile(variance.ratios(setting, predicted, region), [5, 95]),
+            variance.share_close(setting, predicted, region),
+        ]
+        for form, predicted in forms.items()
+        for region in (*variance.ACTIVE, "csf")
+    ]
+    items: list[Any] = [
+        Picture(
+            "fig-9",
+            "Fig. 9, on a stand-in for the authors' brain phantom, with two more forms of the "
+            "theory in (e) and (f). The profiles follow the line in (a). Bars are ± 1 standard "
+            "error under normal theory. The variance images share one scale.",
+            lambda: _variances(setting, forms),
+        ),
+        Table(
+            "predicted-sd",
+            "Predicted over simulated SD in the stand-in's pixels. The fluid (csf) is cold.",
+            ["form", "region", "median", "5th centile", "95th centile", "share within 10 %"],
+            rows,
+        ),
+    ]
+    return Section("Predicted variance", items)
+
+
+def _variances(setting: Setting, forms: dict[str, Array]) -> "Figure":
+    scene, simulated = setting.scene, setting.image("sd") ** 2
+    figure = style.figure(style.PAGE, 4.7)
+    top, bottom = figure.subfigures(2, 1, height_ratios=(1.35, 1))
+    phantom, ax = top.subplots(1, 2, width_ratios=(1, 2.1))
+    row = len(simulated) // 2
+    panels.show(phantom, scene.truth, scene.truth, title="(a) brain phantom, stand-in")
+    phantom.axhline(row, color=style.COLOURS[4], linewidth=0.6)
+    for (form, sd), dashes in zip(forms.items(), style.DASHES, strict=False):
+        line = panels.profile(ax, sd**2, row=row, pixel_mm=scene.pixel_mm, ls=dashes, label=form)
+    error = simulated[row] * np.sqrt(2 / (setting.n - 1))
+    look = {"color": "k", "markeredgewidth": 0.6, "elinewidth": 0.5, "label": "Monte Carlo"}
+    ax.errorbar(line.get_xdata(), simulated[row], error, fmt="x", **look)
+    ax.set(title="(b) profiles", ylabel=_VARIANCE)
+    ax.legend(loc="upper left", bbox_to_anchor=(0.85, 1))
+    fourier, fixed_point, plug_in = (sd**2 for sd in forms.values())
+    panels.image_grid(
+        bottom,
+        [[fourier, simulated, fixed_point, plug_in]],
+        ["(c) Fourier", f"(d) {setting.n:,} replicates", "(e) fixed-point", "(f) plug-in"],
+        limits=panels.robust_scale([simulated]),
+        unit=_VARIANCE,
+    )
+    return figure
+
+
+def _convergence_section(results: Results) -> Section:
+    caption = (
+        "Section 4, on the brain stand-in: how far each solver's objective lies below the highest "
+        "that any of them ends at, as a mean over replicates. In (a) that need not be the maximum. "
+        f"A curve leaves the plot once it is within {_FLOOR}. Bars are ± 1 paired standard error."
+    )
+    return Section("Convergence", [Picture("convergence", caption, lambda: _shortfalls(results))])
+
+
+def _shortfalls(results: Results) -> "Figure":
+    figure = style.figure(style.PAGE, 3.1)
+    axes = figure.subplots(1, 3, sharex=True, sharey=True)
+    betas, drawn = (convergence.ML, convergence.MILD, convergence.STRONG), {}
+    for ax, letter, beta in zip(axes, "abc", betas, strict=True):
+        solvers = convergence.climbs(results, beta)
+        summit = convergence.summit(solvers)
+        for name, climb in solvers.items():
+            look, stops = style.look(name, _SOLVERS), climb.stops.values()
+            ax.plot(climb.projections, summit.value - climb.objective, color=look["color"])
+            spent = [stop.estimate("projections").value for stop in stops]
+            short = [summit - stop.estimate("objective") for stop in stops]
+            drawn[name] = panels.errorline(ax, spent, short, linestyle="none", **look)
+        title = f"log-posterior, β = {beta}" if beta else "log-likelihood"
+        ax.set(title=f"({letter}) {title}", xlabel="projections spent", xscale="log", yscale="log")
+    axes[0].set(ylabel="shortfall of the objective", ylim=(_FLOOR, None))
+    panels.legend(figure, drawn, loc="outside upper center", ncols=len(drawn))
+    return figure
