@@ -28,8 +28,11 @@ class Picture:
         png = io.BytesIO()
         with style.styled():
             figure = self.draw()
+            figure.set_dpi(style.DPI)
+            if engine := figure.get_layout_engine():
+                engine.execute(figure)
+                figure.set_layout_engine(None)  # or else each file would cost a layout and a draft
             figure.savefig(png, format="png")
-            figure.set_layout_engine("none")  # the layout is done, and costs as much as drawing
             figure.savefig(folder / "figures" / f"{stem}.pdf", metadata={"CreationDate": None})
         (folder / "figures" / f"{stem}.png").write_bytes(png.getvalue())
         return {

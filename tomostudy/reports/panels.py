@@ -10,7 +10,7 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.metrics.estimate import Estimate
-from tomostudy.reports.text import plotted
+from tomostudy.reports.text import plotted, wrapped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -169,5 +169,5 @@ def legend(place: "Axes | FigureBase", entries: Mapping[str, Any], **options: An
     """From names to what was drawn. Matplotlib by itself drops a name that starts with `_`."""
     drawn = place.legend(list(entries.values()), ["x"] * len(entries), **options)
     for label, name in zip(drawn.get_texts(), entries, strict=True):
-        label.set_text(plotted(name))
+        label.set_text(wrapped(name))
     return drawn

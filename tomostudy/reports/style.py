@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 COLUMN, PAGE = 3.5, 7.2
 """Widths in inches."""
+DPI = 200
 
 # Okabe and Ito's colours without the yellow, which is faint on white, and two of Tol's.
 COLOURS = (
@@ -37,13 +38,14 @@ _SETTINGS: Any = {
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 5),
     "lines.linewidth": 1.1,
     "lines.markersize": 3.5,
     "legend.frameon": False,
     "image.cmap": "gray",
     "image.interpolation": "nearest",
     "pdf.fonttype": 42,
-    "savefig.dpi": 200,
+    "savefig.dpi": DPI,
 }
 
 

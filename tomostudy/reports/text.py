@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 import unicodedata
 from typing import Any
 
@@ -52,6 +53,28 @@ _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 def plotted(text: Any) -> str:
     """For Matplotlib, which would read what stands between dollar signs as mathematics."""
     return _one_line(text).replace("$", r"\$")
+
+
+def folded(text: str, width: int = 48) -> str:
+    """In lines of at most this many characters, and at most six of them."""
+    lines = [line for part in text.split("\n") for line in textwrap.wrap(part, width)]
+    return "\n".join(lines[:6]) + "…" * (len(lines) > 6)
+
+
+def wrapped(text: str, width: int = 48) -> str:
+    """As `plotted`, in folded lines."""
+    return "\n".join(map(plotted, folded(text, width).split("\n")))
+
+
+def clipped(text: str, width: int) -> str:
+    return text if len(text) <= width else f"{text[: width - 1]}…"
+
+
+def short(number: float) -> str:
+    """Three digits for a tick or a mark, as in 0.3, 1500 or 2e5."""
+    if 1000 <= abs(number) < 1e4:
+        return f"{number:.0f}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{number:.3g}")
 
 
 def latex(text: Any) -> str:

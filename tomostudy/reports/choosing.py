@@ -1,0 +1,84 @@
+"""Which settings a figure or a table shows, when it cannot show them all."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tomostudy.core.errors import InputError
+from tomostudy.reports import names
+from tomostudy.studies import comparison
+from tomostudy.studies.comparison import Key
+from tomostudy.studies.results import Results
+from tomostudy.studies.setting import Scene, Setting
+
+T = TypeVar("T")
+Settings = Sequence[Setting]
+RMS = ("image", "rms")
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """At most so many, evenly spaced from the first to the last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[round(place)] for place in places]
+
+
+def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    groups: dict[Hashable, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+def by_scene(settings: Settings) -> list[list[Setting]]:
+    return grouped(settings, lambda setting: setting.scene)
+
+
+def having(settings: Settings, *keys: Key) -> list[Setting]:
+    """Those that gave images, and have these figures."""
+    return [s for s in settings if s.n and all(key in s.estimates for key in keys)]
+
+
+def leaders(settings: Settings, key: Key = RMS) -> list[Setting]:
+    """In each scenario, each method's best setting."""
+    groups = grouped(having(settings, key), lambda setting: (setting.scene, setting.method))
+    return [comparison.best(group, key[1], key[0]) for group in groups]
+
+
+def keys(settings: Settings, wanted: Callable[[str], bool]) -> list[Key]:
+    """The regions and metrics that the settings have, of the metrics that are wanted."""
+    found = {key: None for setting in having(settings) for key in setting.estimates}
+    return [key for key in found if wanted(key[1])]
+
+
+def targets(scene: Scene) -> list[str]:
+    """The regions that have a contrast, with the user's spots first."""
+    spots = [spot["name"] for spot in scene.setup["phantom"].get("spots", ())]
+    return sorted(scene.contrasts, key=lambda region: region not in spots)
+
+
+def varying(results: Results) -> list[str]:
+    """The labels that tell scenarios apart. Counts per bin stand for the counts that they give."""
+    labels = [scene.labels for scene in results.scenes]
+    found = [
+        key
+        for key in {key: None for own in labels for key in own}
+        if len({repr(own.get(key)) for own in labels}) > 1
+    ]
+    return [key for key in found if key != "counts" or "counts_per_bin" not in labels[0]]
+
+
+def title(results: Results, scene: Scene, without: str = "") -> str:
+    shown = [key for key in varying(results) if key != without and key in scene.labels]
+    return names.values({key: scene.labels[key] for key in shown})
+
+
+def selected(results: Results, labels: dict[str, Any]) -> list[Setting]:
+    """The settings with these labels that have results. There is at least one."""
+    if not isinstance(results, Results):
+        raise InputError(f"give Results, as from Results.open, not {type(results).__name__}")
+    if not results.select(**labels):
+        results.one(**labels)  # its error lists some that exist
+    if found := having(results.select(**labels)):
+        return found
+    raise InputError("these settings have no results to draw. See results.notices for the cause.")

@@ -1,0 +1,37 @@
+"""Mean, SD and bias images as files for other programs."""
+
+from pathlib import Path
+
+from tomostudy.core.errors import InputError, suggest
+from tomostudy.files import write_image
+from tomostudy.reports import text
+from tomostudy.studies import csv
+from tomostudy.studies.results import Results
+
+_SUFFIXES = {"nifti": ".nii.gz", "interfile": ".hv", "npy": ".npy"}
+
+
+def export_images(
+    results: Results, folder: str | Path | None = None, format: str = "nifti"
+) -> list[Path]:
+    """Write each setting's mean, SD and bias image, by default into the results' `images/`.
+
+    `format` is "nifti", "interfile" or "npy". `index.csv` there gives each file's labels.
+    """
+    if (suffix := _SUFFIXES.get(str(format).lower())) is None:
+        raise InputError(f"format: cannot write {format!r}. {suggest(str(format), _SUFFIXES)}")
+    home = results.folder / "images" if folder is None else Path(folder).expanduser()
+    digits, index = len(str(len(results.settings) - 1)), []
+    for setting in results.settings:
+        images = setting.images()
+        for kind in [kind for kind in ("mean", "sd", "bias") if kind in images]:
+            name = f"{setting.number:0{digits}}-{text.slug(setting.name)}-{kind}{suffix}"
+            write_image(home / name, images[kind], setting.scene.pixel_mm)
+            index.append(setting.labels | {"file": name, "image": kind, "n": setting.n})
+    if not index:
+        raise InputError(
+            f"{results.folder} has no mean or SD images. Run the study with images = true under "
+            "[measures]."
+        )
+    (home / "index.csv").write_bytes(csv.encoded(["file", "image", *results.columns, "n"], index))
+    return [home / row["file"] for row in index]

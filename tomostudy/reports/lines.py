@@ -1,0 +1,141 @@
+"""What is stored as a line for each setting: profiles, traces and ROC curves."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tomostudy.core.errors import InputError, suggest
+from tomostudy.reports import choosing, curves, names, panels, style, text
+from tomostudy.reports.choosing import Settings
+from tomostudy.reports.curves import Entries
+from tomostudy.studies import comparison
+from tomostudy.studies.setting import Scene, Setting
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Cut = dict[str, int]
+"""Either `row` or `column`, and its number."""
+
+
+def mask(scene: Scene, region: str) -> np.ndarray:
+    if region not in scene.regions:
+        raise InputError(f"there is no region {region!r}. {suggest(region, scene.regions)}")
+    return scene.regions[region]
+
+
+def cut(
+    scene: Scene, region: str | None = None, row: int | None = None, column: int | None = None
+) -> Cut:
+    """By default, the row that holds most of the first target, or else of the activity."""
+    if row is not None and column is not None:
+        raise InputError("give a row or a column, not both")
+    for key, place, size in zip(("row", "column"), (row, column), scene.truth.shape, strict=True):
+        if place is not None:
+            if not (isinstance(place, int | np.integer) and 0 <= place < size):
+                raise InputError(f"{key}: must be a whole number from 0 to {size - 1}, not {place}")
+            return {key: int(place)}
+    region = region or next(iter(choosing.targets(scene)), "image")
+    weights = (scene.truth if region == "image" else mask(scene, region)).sum(axis=1)
+    fullest = np.flatnonzero(weights == weights.max())
+    return {"row": int(fullest[len(fullest) // 2])}
+
+
+def position(scene: Scene, where: Cut) -> str:
+    rows, cols = scene.truth.shape
+    if "row" in where:
+        return f"y = {((rows - 1) / 2 - where['row']) * scene.pixel_mm:.4g} mm"
+    return f"x = {(where['column'] - (cols - 1) / 2) * scene.pixel_mm:.4g} mm"
+
+
+def usual_kind(setting: Setting) -> str:
+    return "mean" if "mean" in setting.images() else "example"
+
+
+def profiles(
+    ax: "Axes", methods: Sequence[str], settings: Settings, kind: str, where: Cut
+) -> Entries:
+    """Each method's best setting. A mean image has a band of ± 1 SD."""
+    scene, entries = settings[0].scene, {}
+    place: dict = {"pixel_mm": scene.pixel_mm, **where}
+    activity = kind in ("mean", "example")
+    if activity:
+        entries["truth"] = panels.profile(
+            ax, scene.truth, **place, color="0.45", linewidth=0.8, drawstyle="steps-mid"
+        )
+    for k, setting in enumerate(choosing.leaders(settings)):
+        spread = setting.images().get("sd") if kind == "mean" else None
+        look = style.look(setting.method, methods) | {"markevery": (0.03 * k, 0.25), "lw": 0.9}
+        entries[names.method(setting)] = panels.profile(
+            ax, setting.image(kind), **place, spread=spread, **look
+        )
+    if activity:
+        (low, high), top = ax.get_ylim(), panels.grey_scale(scene.truth)[1]
+        ax.set_ylim(max(low, -top), min(high, 2 * top))
+    ax.set_ylabel(names.axis(kind))
+    return entries
+
+
+def predicted(ax: "Axes", methods: Sequence[str], settings: Settings, where: Cut) -> Entries:
+    """Predicted SD as a line, and simulated SD as points with the error of normal theory."""
+    entries = {}
+    for setting in choosing.leaders(choosing.having(settings, ("image", "predicted_sd"))):
+        images, look = setting.images(), style.look(setting.method, methods)
+        place: dict = {"pixel_mm": setting.scene.pixel_mm, **where}
+        if "sd" in images:
+            error = images["sd"] / np.sqrt(2 * (setting.n - 1))
+            entries[names.detailed(setting, "simulated")] = panels.profile(
+                ax, images["sd"], **place, spread=error, ls="none", ms=2, markevery=1, **look
+            )
+        entries[names.detailed(setting, "predicted")] = panels.profile(
+            ax, images["predicted_sd"], **place, color=look["color"]
+        )
+    ax.set_ylabel(names.axis("sd"))
+    return entries
+
+
+def _traced(curve: comparison.Curve) -> Setting:
+    """The longest run of a sweep over iterations holds the others."""
+    last = curve.along == "iterations"
+    return curve.settings[-1] if last else comparison.best(curve.settings, "rms", "image")
+
+
+def trace_names(settings: Settings) -> list[str]:
+    """Those that are not zero throughout, with the share of clamped updates last."""
+    frames = [item for c in comparison.curves(settings) for item in _traced(c).traces().items()]
+    found = dict.fromkeys(name for name, frame in frames if frame["mean"].abs().max() > 0)
+    return sorted(found, key=lambda name: name == "clamped")
+
+
+def traces(ax: "Axes", methods: Sequence[str], settings: Settings, name: str) -> Entries:
+    entries, means = {}, []
+    for curve, look in curves.looks(settings, methods):
+        setting = _traced(curve)
+        if (frame := setting.traces().get(name)) is not None:
+            told = {k: v for k, v in setting.swept.items() if k != "iterations"}
+            entries[names.detailed(setting, names.values(told))] = panels.band(ax, frame, **look)
+            means += list(frame["mean"].dropna())
+    ax.locator_params(axis="x", integer=True)
+    curves.rescale(ax, "y", means)
+    ax.set(xlabel="Iteration", ylabel=names.axis(name))
+    return entries
+
+
+def roc(
+    ax: "Axes", methods: Sequence[str], settings: Settings, spot: str, observer: str
+) -> Entries:
+    """Each method's setting of greatest AUC."""
+    entries = {}
+    ax.plot([0, 1], [0, 1], color="0.75", linewidth=0.6)
+    for setting in choosing.leaders(settings, (spot, f"auc_{observer}")):
+        found = setting.detections()[spot, observer]
+        name = names.detailed(setting, f"AUC {text.with_error(found.auc, found.se)}")
+        (entries[name],) = ax.plot(
+            found.false_positive,
+            found.true_positive,
+            markevery=0.2,
+            **style.look(setting.method, methods),
+        )
+    ax.set(xlabel="False-positive fraction", ylabel=text.wrapped(f"True-positive fraction, {spot}"))
+    return entries

@@ -1,0 +1,232 @@
+"""The public plots. Each checks its arguments, chooses settings, and draws on one Axes."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from tomostudy.core.errors import InputError, suggest
+from tomostudy.reports import choosing, curves, galleries, lines, names, panels, style, text
+from tomostudy.reports.choosing import Settings
+from tomostudy.studies import comparison
+from tomostudy.studies.comparison import Key
+from tomostudy.studies.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def bias_variance(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    region: str = "image",
+    bias: str | None = None,
+    **labels: Any,
+) -> "Axes":
+    """Bias against SD along each method's sweep.
+
+    `bias` is "bias_corrected" (the default), "bias", or "mean_bias", which is set against
+    `mean_sd` and is the default where no mean and SD images were kept.
+    """
+    axes = curves.bias_axes(choosing.selected(results, labels), region, bias)
+    return _plot(results, ax, curves.trade_off, _first(results, labels, *axes), *axes)
+
+
+def rms_against_sweep(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    region: str = "image",
+    metric: str = "rms",
+    along: str | None = None,
+    **labels: Any,
+) -> "Axes":
+    """Any metric against a swept parameter. Methods with another sweep are level lines."""
+    settings = _first(results, labels, (region, metric))
+    known = curves.sweeps(settings)
+    along = _among("along", along, list(dict.fromkeys([*known, "method"])))
+    return _plot(results, ax, curves.along_sweep, settings, along, (region, metric))
+
+
+def contrast_noise(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    region: str | None = None,
+    noise: str | None = None,
+    noise_region: str | None = None,
+    **labels: Any,
+) -> "Axes":
+    """A region's contrast recovery against the metric `noise`, by default in its reference."""
+    scenes = choosing.by_scene(choosing.selected(results, labels))
+    known = list(dict.fromkeys(r for own in scenes for r in choosing.targets(own[0].scene)))
+    region = _among("region", region, known, "Give the phantom a spot or a contrast.")
+    settings = _first(results, labels, (region, "contrast"))
+    x, y = curves.contrast_axes(settings, region)
+    x = (noise_region or x[0], noise or x[1])
+    return _plot(results, ax, curves.trade_off, comparison.having(settings, x[1], x[0]), x, y)
+
+
+def against_counts(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    region: str = "image",
+    metric: str = "rms",
+    **labels: Any,
+) -> "Axes":
+    """A metric against the count level, for each method's setting of least RMS error there."""
+    settings = comparison.having(choosing.selected(results, labels), metric, region)
+    along = curves.level(settings)
+    first = curves.series(settings, along)[0]
+    return _plot(results, ax, curves.along_scenes, first, along, (region, metric), without=along)
+
+
+def image(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    kind: str | None = None,
+    region: str | None = None,
+    **labels: Any,
+) -> "Axes":
+    """An image of the setting of least RMS error among those chosen, with `region` outlined.
+
+    `kind` is "mean" (the default), "example", "sd", "bias", "predicted_sd" or "truth".
+    """
+    setting = comparison.best(_first(results, labels), "rms", "image")
+    scene, kind = setting.scene, kind or _stored_kind([setting])
+    values, outline = setting.image(kind), lines.mask(scene, region) if region else None
+    limits, cmap = galleries.scale(kind, [values], scene.truth)
+    with _canvas(ax) as axes:
+        drawn = panels.show(axes, values, pixel_mm=scene.pixel_mm, limits=limits, cmap=cmap)
+        axes.figure.colorbar(drawn, ax=axes, label=names.axis(kind))
+        if outline is not None and not outline.all():
+            where: Any = {"origin": "upper", "extent": drawn.get_extent()}
+            axes.contour(outline, [0.5], colors=style.COLOURS[4], linewidths=0.7, **where)
+        name = names.detailed(setting, names.values(setting.swept)) * (kind != "truth")
+        axes.set_title(text.wrapped("\n".join([name, choosing.title(results, scene)])))
+    return axes
+
+
+def profiles(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    region: str | None = None,
+    kind: str | None = None,
+    row: int | None = None,
+    column: int | None = None,
+    **labels: Any,
+) -> "Axes":
+    """Each method's best image of this `kind` along a row or column, by default through `region`."""
+    settings = _first(results, labels)
+    kind, where = kind or _stored_kind(settings), lines.cut(settings[0].scene, region, row, column)
+    note = lines.position(settings[0].scene, where)
+    return _plot(results, ax, lines.profiles, settings, kind, where, note=note)
+
+
+def traces(
+    results: Results, ax: "Axes | None" = None, *, trace: str | None = None, **labels: Any
+) -> "Axes":
+    """A figure at every iteration: its mean, and a band that holds 95 % of the replicates."""
+    settings = _first(results, labels)
+    trace = _among("trace", trace, lines.trace_names(settings), "Set traces under [measures].")
+    return _plot(results, ax, lines.traces, settings, trace)
+
+
+def roc(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    region: str | None = None,
+    observer: str = "cho",
+    **labels: Any,
+) -> "Axes":
+    """The ROC curves for the spot `region`, at each method's setting of greatest AUC."""
+    metric = f"auc_{_among('observer', observer, ['cho', 'npw'])}"
+    spots = [spot for spot, _ in choosing.keys(choosing.selected(results, labels), metric.__eq__)]
+    region = _among("region", region, spots, "Set detect under [measures], or add replicates.")
+    settings = _first(results, labels, (region, metric))
+    return _plot(results, ax, lines.roc, settings, region, observer)
+
+
+def predicted_sd(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    region: str | None = None,
+    row: int | None = None,
+    column: int | None = None,
+    **labels: Any,
+) -> "Axes":
+    """Predicted beside simulated SD along a row or column, by default through `region`."""
+    if not choosing.having(choosing.selected(results, labels), ("image", "predicted_sd")):
+        raise InputError("these settings have no predicted SD. Set predict under [measures].")
+    settings = _first(results, labels, ("image", "predicted_sd"))
+    where = lines.cut(settings[0].scene, region, row, column)
+    note = lines.position(settings[0].scene, where)
+    return _plot(results, ax, lines.predicted, settings, where, note=note)
+
+
+def _first(results: Results, labels: dict[str, Any], *keys: Key) -> Settings:
+    """The chosen settings of the first scenario that has these figures."""
+    settings = choosing.selected(results, labels)
+    for region, metric in keys:
+        settings = comparison.having(settings, metric, region)
+    return choosing.by_scene(settings)[0]
+
+
+def _among(key: str, value: str | None, known: list[str], mend: str = "") -> str:
+    if not known:
+        raise InputError(f"{key}: these results have none to draw. {mend}")
+    if value is not None and value not in known:
+        raise InputError(f"{key}: cannot draw {value!r}. {suggest(str(value), known)}")
+    return known[0] if value is None else value
+
+
+def _stored_kind(settings: Settings) -> str:
+    if "example" not in settings[0].images():
+        raise InputError("this study kept no images. Set images = true under [measures].")
+    return lines.usual_kind(settings[0])
+
+
+@contextlib.contextmanager
+def _canvas(ax: "Axes | None") -> Iterator["Axes"]:
+    """The user's Axes in the user's style, or a new pyplot figure in ours."""
+    if ax is not None:
+        yield ax
+        return
+    from matplotlib import pyplot
+
+    # Outside the style, whose end would undo the settings of a notebook's backend.
+    figure = pyplot.figure(figsize=(style.COLUMN, 2.9), dpi=150, layout="constrained")
+    try:
+        with style.styled():
+            axes = figure.subplots()
+            axes.tick_params(labelsize=7)
+            yield axes
+    except BaseException:
+        pyplot.close(figure)
+        raise
+
+
+def _plot(
+    results: Results,
+    ax: "Axes | None",
+    draw: Callable[..., curves.Entries],
+    settings: Settings,
+    *arguments: Any,
+    without: str = "",
+    note: str = "",
+) -> "Axes":
+    with _canvas(ax) as axes:
+        entries = draw(axes, results.methods, settings, *arguments)
+        parts = [choosing.title(results, settings[0].scene, without), note]
+        axes.set_title(text.wrapped(", ".join(filter(None, parts))))
+        if ax is None and len(entries) > 5:
+            axes.figure.set_figwidth(style.COLUMN + 2)  # type: ignore[union-attr]
+            panels.legend(axes, entries, loc="upper left", bbox_to_anchor=(1, 1))
+        else:
+            panels.legend(axes, entries, loc="best")
+    return axes

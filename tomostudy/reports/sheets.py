@@ -1,0 +1,74 @@
+"""Figures of several panels with one legend, at a journal's column or page width."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from tomostudy.reports import choosing, curves, panels, style, text
+from tomostudy.reports.choosing import Settings
+from tomostudy.reports.exhibits import Picture
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_PANELS, _MOST_ENTRIES = 9, 24
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    draw: Callable[..., curves.Entries]
+    """Called with the Axes, the study's methods, `settings` and `arguments`."""
+    settings: Settings
+    arguments: tuple[Any, ...]
+
+
+def sheet(
+    name: str, caption: str, methods: Sequence[str], rows: Sequence[Sequence[Panel]]
+) -> list[Picture]:
+    """One picture, or none if there are no panels. Each of `rows` is one scenario's panels."""
+    rows = [row for row in rows if row]
+    if not rows:
+        return []
+    across = min(max(map(len, rows)), MOST_PANELS)
+    most = MOST_PANELS // across if across > 1 else 6
+    shown = [panel for row in choosing.spread(rows, most) for panel in row[:across]]
+    if len(shown) < (count := sum(map(len, rows))):
+        caption += f" Of {count} panels, {len(shown)} are drawn."
+    columns = across if across in (2, 3) else 2 if len(shown) == 4 else min(len(shown), 3)
+    return [Picture(name, caption, functools.partial(_draw, shown, columns, methods))]
+
+
+def _draw(shown: Sequence[Panel], columns: int, methods: Sequence[str]) -> "Figure":
+    rows = math.ceil(len(shown) / columns)
+    width = style.COLUMN if columns == 1 else style.PAGE
+    height = rows * (2.2 if columns == 3 else 2.6)
+    figure = style.figure(width, height)
+    entries: curves.Entries = {}
+    for place, panel in enumerate(shown, 1):
+        ax = figure.add_subplot(rows, columns, place)
+        own = panel.draw(ax, methods, panel.settings, *panel.arguments)
+        ax.set_title(text.wrapped(panel.title, 34 if columns == 3 else 52))
+        if any("AUC" in name for name in own):  # these differ from panel to panel
+            panels.legend(ax, dict(list(own.items())[:8]), loc="lower right")
+        else:
+            entries = entries | own | entries
+    if entries:
+        figure.set_figheight(height + _legend(figure, entries))
+    return figure
+
+
+def _legend(figure: "Figure", entries: curves.Entries) -> float:
+    """Above the panels, in as many columns as fit. Gives its height in inches."""
+    from matplotlib.lines import Line2D
+
+    if (more := len(entries) - _MOST_ENTRIES) > 1:
+        entries = dict(list(entries.items())[:_MOST_ENTRIES])
+        entries[f"and {more} more"] = Line2D([], [], linestyle="none")
+    each = 0.5 + 0.055 * min(max(map(len, entries)), 48)
+    columns = min(max(int(figure.get_figwidth() / each), 1), len(entries))
+    panels.legend(figure, entries, loc="outside upper center", ncols=columns, columnspacing=1.4)
+    tall = sum(text.folded(name).count("\n") + 1 for name in entries)
+    return 0.1 + 0.15 * math.ceil(tall / columns)
