@@ -1,0 +1,135 @@
+"""The paper's quantities, read from stored results under its protocol or a variant of it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomostudy.core.arrays import Array
+from tomostudy.metrics.estimate import Estimate
+from tomostudy.papers.base import Runs
+from tomostudy.studies.results import Results
+from tomostudy.studies.setting import Setting
+
+STOP, CONV, MIN, PLAIN = "MLEM-STOP", "MLEM-CONV", "MLEM-MIN", "MLEM"
+LATER = "MLEM-STOP at 0.946"
+BACKGROUND, AREAS = "area_0", ("area_1", "area_2", "area_3")
+UPTAKE = 10.0
+COUNT_RANGE = (5e3, 1.4e5)
+
+GRADED = (1e4, 4e4, 1e5, 3e5)
+TABLE_2 = {"Noise": (2, 1, 0, 0), "Resolution": (0, 1, 2, 2), "Tradeoff": (2, 2, 2, 2)}
+"""The paper's plus signs, counted, at the count levels `GRADED`."""
+
+GATE = {
+    3e5: (0.971, 0.948, 0.995, 1.9, 4.5),
+    5e5: (0.977, 0.955, 0.999, 1.1, 3.2),
+    1e6: (0.998, 0.989, 1.007, 0.06, 0.3),
+    1.5e6: (1.001, 1.000, 1.002, 0.1, 0.2),
+}
+"""Section 3.2: Ĵ's mean and interval, and the mean and greatest rise in RMS error in percent."""
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The experiments of section 2.3 with this many angles, filter (in pixels) and rule."""
+
+    runs: Runs
+    name: str = "as stated"
+    angles: int = 64
+    fwhm: float = 1.0
+    rule: str = STOP
+
+    def variants(self) -> "list[Protocol]":
+        return [
+            Protocol(self.runs, "twice the angles", angles=128),
+            Protocol(self.runs, "FWHM 1.5", fwhm=1.5),
+            Protocol(self.runs, "stopping at 0.946", rule=LATER),
+            Protocol(self.runs, "all three", 128, 1.5, LATER),
+        ]
+
+    def one(self, study: str, method: str, **labels: float) -> Setting:
+        results = self.runs[study]
+        width = self.fwhm * results.scenes[0].pixel_mm if method == CONV else 0.0
+        name = self.rule if method == STOP else method
+        return results.one(method=name, angles=self.angles, post_fwhm_mm=width, **labels)
+
+    @property
+    def counts(self) -> Array:
+        return self.one("objects", STOP).values("true_counts")
+
+    @property
+    def j_hat(self) -> Array:
+        return self.one("objects", MIN).values("j")
+
+    def ratio(self, other: str) -> Array:
+        """For each object, MLEM-STOP's RMS error in percent of another method's."""
+        stopped, theirs = (self.one("objects", method).values("rms") for method in (STOP, other))
+        return 100 * stopped / theirs
+
+    @property
+    def levels(self) -> list[float]:
+        return levels(self.runs["discs"])
+
+    def noise(self, method: str, counts: float) -> Array:
+        """For each record, the relative SD in Area 0, in percent."""
+        return 100 * self.one("discs", method, counts=counts).values("roughness", BACKGROUND)
+
+    def uptakes(self, method: str, counts: float) -> Array:
+        """Shaped (areas, to Area 0 and to its own ring, records)."""
+        columns = self.one("discs", method, counts=counts).rows().columns
+        return np.array(
+            [
+                [
+                    columns[area, "mean"] / columns[r, "mean"]
+                    for r in (BACKGROUND, f"{area}_surround")
+                ]
+                for area in AREAS
+            ]
+        )
+
+    def uptake_pairs(self, counts: float) -> list[tuple[Array, Array]]:
+        """MLEM-STOP's and MLEM-CONV's records, for each of the six measures of resolution."""
+        stopped, filtered = (self.uptakes(method, counts) for method in (STOP, CONV))
+        return list(zip(np.concatenate(stopped), np.concatenate(filtered), strict=True))
+
+    def noise_lead(self, counts: float) -> Estimate:
+        return _lead(self.noise(STOP, counts), self.noise(CONV, counts), 0.0)
+
+    def resolution_lead(self, counts: float) -> Estimate:
+        """The least of the six."""
+        return min((_lead(*pair, UPTAKE) for pair in self.uptake_pairs(counts)), key=float)
+
+    def grades(self) -> dict[str, list[float]]:
+        """Table 2. A lead of 1 earns a plus and one of 2 earns two. Tradeoff adds the others."""
+        noise, resolution = (
+            np.trunc([float(lead(counts)) for counts in GRADED]).clip(-2, 2) + 0.0
+            for lead in (self.noise_lead, self.resolution_lead)
+        )
+        rows = (noise, resolution, (noise + resolution).clip(-2, 2))
+        return {name: row.tolist() for name, row in zip(TABLE_2, rows, strict=True)}
+
+
+def _lead(stopped: Array, filtered: Array, ideal: float) -> Estimate:
+    """How much nearer the ideal MLEM-STOP's mean is, in units of the two SDs added together.
+
+    At 1, the bars of Figs. 9 and 10 just touch.
+    """
+    gain = abs(Estimate.mean(filtered) - ideal) - abs(Estimate.mean(stopped) - ideal)
+    return gain / (Estimate.sd(stopped) + Estimate.sd(filtered))
+
+
+def levels(results: Results) -> list[float]:
+    return list(dict.fromkeys(scene.counts[0] for scene in results.scenes))
+
+
+def rms_rise(results: Results, **labels: float) -> Array:
+    """For each sinogram, the percentage by which stopping raises the RMS error over its least."""
+    stopped, least = (results.one(method=m, **labels).values("rms") for m in (STOP, MIN))
+    return 100 * (stopped / least - 1)
+
+
+def unmet(settings: list[Setting]) -> tuple[int, int]:
+    """In how many reconstructions J never reached 1, and how many there were."""
+    missed = math.fsum(np.nansum(setting.values("rule_unmet")) for setting in settings)
+    return round(missed), sum(setting.n for setting in settings)

@@ -1,0 +1,124 @@
+"""Table 1 and Figs. 4, 12 and 13, from a simulated stand-in for the GATE study."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tomostudy.metrics.estimate import Estimate
+from tomostudy.papers.stopping_rule import protocol
+from tomostudy.papers.stopping_rule.layout import around_the_stop, look, unmet_sentence
+from tomostudy.papers.stopping_rule.protocol import MIN, PLAIN, STOP
+from tomostudy.papers.stopping_rule.statistics import limit
+from tomostudy.reports import panels, style
+from tomostudy.reports.exhibits import Picture, Section, Table
+from tomostudy.studies.results import Results
+from tomostudy.studies.setting import Scene
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TITLE = "Stand-in for the GATE study"
+_TISSUES = {
+    "Grey matter": "grey",
+    "White matter": "white",
+    "Cerebrospinal fluid": "csf",
+    "Large tumour": "large",
+    "Medium tumour": "medium",
+    "Small tumour": "small",
+}
+_MERITS = {"bias": "Bias", "sd": "SD", "rms": "RMS error"}
+
+
+def section(results: Results) -> Section:
+    scene = results.scenes[0]
+    items: list[Picture | Table | str] = [
+        unmet_sentence("stand-in sinograms", results.select(method=STOP)),
+        _composition(scene),
+        Picture("fig-4", "Fig. 4, stand-in. Activity and attenuation.", partial(_maps, scene)),
+        Picture(
+            "fig-12",
+            "Fig. 12, stand-in. Bias, SD and RMS error against the mean J, in percent of the "
+            "image's mean activity, with bars of one standard error. Markers are the stored "
+            "iterations. The arrow is at the mean J where the rule stops, or else at the last one.",
+            partial(_against_j, results),
+        ),
+        Picture(
+            "fig-13",
+            "Fig. 13, stand-in. One sinogram by MLEM-STOP (middle), and iterations either side.",
+            partial(_images, results),
+        ),
+        _figures(results),
+    ]
+    return Section(_TITLE, items)
+
+
+def _per_cm(scene: Scene) -> np.ndarray:
+    return 10 * np.asarray(scene.attenuation)
+
+
+def _composition(scene: Scene) -> Table:
+    per_cm = _per_cm(scene)
+    masks = {"Bone": per_cm == per_cm.max()} | {n: scene.regions[r] for n, r in _TISSUES.items()}
+    return Table(
+        "table-1",
+        "Table 1, stand-in. The median of each tissue. The paper's soft tissue attenuates 0.1/cm.",
+        ["Tissue", "Relative uptake", "Attenuation (1/cm)"],
+        [[name, np.median(scene.truth[m]), np.median(per_cm[m])] for name, m in masks.items()],
+    )
+
+
+def _maps(scene: Scene) -> "Figure":
+    figure = style.figure(style.PAGE, 3.0)
+    figure.suptitle(_TITLE)
+    maps = {"Relative uptake": scene.truth, "Attenuation (1/cm)": _per_cm(scene)}
+    for ax, (label, image) in zip(figure.subplots(1, 2), maps.items(), strict=True):
+        figure.colorbar(panels.show(ax, image, image, pixel_mm=scene.pixel_mm), label=label)
+    return figure
+
+
+def _against_j(results: Results) -> "Figure":
+    figure = style.figure(style.PAGE, 7.2)
+    figure.suptitle(_TITLE)
+    levels, percent = protocol.levels(results), 100 / results.scenes[0].truth.mean()
+    for row, counts in zip(figure.subplots(len(levels), len(_MERITS)), levels, strict=True):
+        steps = results.select(method=PLAIN, counts=counts)
+        j = [step.estimate("j") for step in steps]
+        stop = results.one(method=STOP, counts=counts).estimate("j").value
+        for ax, (metric, name) in zip(row, _MERITS.items(), strict=True):
+            values = [percent * step.estimate(metric) for step in steps]
+            panels.errorline(ax, j, values, **look(STOP))
+            tip = np.interp(stop, [float(x) for x in j[::-1]], [float(y) for y in values[::-1]])
+            arrow = {"arrowstyle": "->", "color": "grey", "shrinkB": 3}
+            ax.annotate("", (stop, tip), (0, 22), textcoords="offset points", arrowprops=arrow)
+            ax.axvline(1, color="grey", linewidth=0.6, linestyle=":")
+            ax.set(xlabel="J", ylabel=f"{name} (%)")
+            ax.invert_xaxis()
+        row[1].set_title(f"{counts:,.0f} counts")
+    return figure
+
+
+def _images(results: Results) -> "Figure":
+    figure = style.figure(0.8 * style.PAGE, 7.2)
+    figure.suptitle(_TITLE)
+    levels = protocol.levels(results)
+    images, titles = zip(*(around_the_stop(results, counts) for counts in levels), strict=True)
+    names = [f"{counts:,.0f} counts" for counts in levels]
+    panels.image_grid(figure, images, titles, names, truth=results.scenes[0].truth, unit="Uptake")
+    return figure
+
+
+def _figures(results: Results) -> Table:
+    rows: list[list[object]] = []
+    for counts, printed in protocol.GATE.items():
+        j = results.one(method=MIN, counts=counts).values("j")
+        rise = protocol.rms_rise(results, counts=counts)
+        ours = Estimate.mean(j), limit(j, -1), limit(j, 1), Estimate.mean(rise), np.nanmax(rise)
+        rows += [[counts, "paper, GATE", *printed], [counts, "stand-in", *ours]]
+    return Table(
+        "section-3-2",
+        "The figures of section 3.2 beside the stand-in's. The rise is that of MLEM-STOP's RMS "
+        "error over the least.",
+        ["Counts", "Data", "Mean Ĵ", "Lower 95 %", "Upper 95 %", "Mean rise (%)", "Greatest (%)"],
+        rows,
+    )
