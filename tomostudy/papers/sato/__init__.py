@@ -1,0 +1,92 @@
+"""Ben Bouallègue et al. (2013): penalised EM and EM with smoothing that tune themselves."""
+
+from typing import Any
+
+from tomostudy.papers.base import Paper, Runs
+from tomostudy.papers.claims import Claim
+from tomostudy.papers.sato import claims, layout
+from tomostudy.reports.exhibits import Section
+from tomostudy.studies.study import Study
+
+__all__ = ["Sato"]
+
+_QUICK_SIZE = 48
+
+
+class Sato(Paper):
+    title = "Statistic-algebraic tuning of regularised reconstruction"
+    citation = "Ben Bouallègue, Crouzet, Dubois and Mariano-Goulart, IEEE TNS 60(1), 2013"
+    choices = (
+        "Eq. 12 is misprinted. We follow eq. 11: the expected counts are squared in the variance, "
+        "and σ is its root.",
+        "Eq. 7's denominator is held within 0.1 to 10 times the sensitivity, and eq. 26's radicand "
+        "at 0.25 or more. The table “tuning” says how often. In eq. 30 the medians are held fixed.",
+        "The starting β is log-uniform, for counts per pixel and a sensitivity of 1. The β that is "
+        "plotted is for activity units. MLEM starts from a uniform image. Pixels are 2 mm.",
+        "The authors' Hoffman slice cannot be had. Ours is a stand-in, drawn with Table I's "
+        "contrast. The Shepp-Logan levels are not given: we take the modified ones, whose large "
+        "ellipse (ROI 1) has Table I's contrast to the brain (ROI 2), and whose skull is 1.",
+        "Each tumour lies where the white matter or brain is widest. Its neighbourhood is a ring "
+        "2 pixels wide, and the profiles follow the row through its centre.",
+        "ML-opt is each replicate's best of all 91 widths, which uses the truth. To save disk, the "
+        "ML-filter curve has 14 of them, and is read by linear interpolation.",
+        "Every cell of Tables II and III is a ratio to ML-opt, less 1, the contrasts included.",
+        "Fig. 7 is a stand-in: the GATE data cannot be had. It simulates attenuation, unequal "
+        "efficiencies, scatter, randoms, and a 5 mm blur that the reconstruction ignores.",
+    )
+
+    def studies(self) -> dict[str, Study]:
+        files = {
+            "low": "low",
+            "variants-low": "variants",
+            "starts": "starts",
+            "stand-in": "stand-in",
+        }
+        keys = {name: self.keys(file) for name, file in files.items()}
+        keys |= {"high": _high(keys["low"]), "variants-high": _high(keys["variants-low"])}
+        if self.size == "quick":
+            return {name: Study(**_quick(table)) for name, table in keys.items()}
+        return {n: self.load(files[n]) if n in files else Study(**t) for n, t in keys.items()}
+
+    def reductions(self) -> list[str]:
+        quick = (
+            f"The grid is {_QUICK_SIZE} pixels wide, with 8 replicates, a quarter of the angles, a "
+            "fifth of the counts and iterations, and 10 widths for ML-opt."
+        )
+        return [quick] if self.size == "quick" else []
+
+    def claims(self, runs: Runs) -> list[Claim]:
+        return claims.every(runs)
+
+    def sections(self, runs: Runs) -> list[Section]:
+        return layout.sections(runs)
+
+
+def _high(low: dict[str, Any]) -> dict[str, Any]:
+    methods = [method | {"iterations": 2 * method["iterations"]} for method in low["methods"]]
+    return low | {"name": low["name"].replace("low", "high"), "counts": 1e6, "methods": methods}
+
+
+def _quick(keys: dict[str, Any]) -> dict[str, Any]:
+    def listed(value: Any) -> list[Any]:
+        return value if isinstance(value, list) else [value]
+
+    def shrunk(spot: dict[str, Any]) -> dict[str, Any]:
+        return spot | {k: spot[k] * _QUICK_SIZE / 128 for k in ("x_mm", "y_mm", "diameter_mm")}
+
+    widths = {"post_fwhm_mm": {"from": 1, "to": 10, "step": 1}}
+    return keys | {
+        "replicates": 8,
+        "counts": [counts / 5 for counts in listed(keys["counts"])],
+        "scanner": {"angles": keys["scanner"]["angles"] // 4},
+        "phantom": [
+            phantom | {"size": _QUICK_SIZE, "spots": [shrunk(s) for s in phantom.get("spots", [])]}
+            for phantom in listed(keys["phantom"])
+        ],
+        "methods": [
+            method
+            | {"iterations": method["iterations"] // 5}
+            | (widths if "best" in method else {})
+            for method in keys["methods"]
+        ],
+    }
