@@ -55,14 +55,15 @@ def rescale(ax: "Axes", which: str, values: Any, ratio: float = 30) -> None:
         return
     if len(above) > 2 and np.median(above) > 0.4 * (above[0] + above[-1]):
         return
-    axis, decades = getattr(ax, f"{which}axis"), math.log10(above[-1] / above[0])
+    axis = getattr(ax, f"{which}axis")
     if values[0] == 0:
         getattr(ax, f"set_{which}scale")("symlog", linthresh=above[0], linscale=0.4)
         axis.set_ticks([0, *choosing.spread(list(above), 5)])
     else:
         getattr(ax, f"set_{which}scale")("log")
-        steps = (1, 2, 5) if decades < 1.8 else (1, 3) if decades < 3 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
+        decades = np.ptp(np.log10(getattr(ax, f"get_{which}lim")()))
+        steps = (1, 2, 5) if decades < 1.5 else (1, 3) if decades < 2.5 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=6))
     axis.set_major_formatter(lambda value, _: text.short(value))
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -131,25 +132,30 @@ def _along(curve: Curve) -> str | None:
 def along_sweep(
     ax: "Axes", methods: Sequence[str], settings: Settings, along: str, y: Key
 ) -> Entries:
-    """Methods that are not swept along this parameter are level lines, at their best setting."""
+    """Methods that are not swept along this parameter are level lines, at their best setting.
+
+    Best is by the figure itself if it is an error or an AUC, and otherwise by RMS error.
+    """
     settings = choosing.having(settings, y)
     own = [c for c in comparison.curves(settings) if along in (_along(c), "method")]
     swept = [setting for curve in own for setting in curve.settings]
+    merit = y if y[1] in ("rms", "nmse", "auc_cho", "auc_npw") else choosing.RMS
     entries = {}
     if along == "method":
-        swept = choosing.leaders(swept, y)
+        swept = choosing.leaders(swept, merit)
         entries = dots(ax, methods, [(s.method, s, s.estimates[y]) for s in swept])
     elif any(curve.along for curve in own):
-        for curve, look in looks([s for c in own if c.along for s in c.settings], methods):
+        swept = [setting for curve in own if curve.along for setting in curve.settings]
+        for curve, look in looks(swept, methods):
             xs = [s.swept[along] for s in curve.settings]
             name = names.detailed(curve.settings[0], names.values(curve.fixed))
             entries[name] = _line(ax, xs, [s.estimates[y] for s in curve.settings], look)
-        _numbered(ax, [s.swept[along] for curve in own if curve.along for s in curve.settings])
+        _numbered(ax, [s.swept[along] for s in swept])
     else:
         entries = dots(ax, methods, [(str(s.swept[along]), s, s.estimates[y]) for s in swept])
     _finish(ax, y, swept)
-    others = [s for s in settings if s.method not in {s.method for s in swept}]
-    for setting in choosing.leaders(others, choosing.RMS if y[1] == "resolution_mm" else y):
+    shown = {setting.method for setting in swept}
+    for setting in choosing.leaders([s for s in settings if s.method not in shown], merit):
         colour = style.look(setting.method, methods)["color"]
         entries[names.detailed(setting, "best" * bool(setting.swept))] = ax.axhline(
             setting.estimates[y].value, color=colour, linestyle=(0, (1, 2)), linewidth=0.9
@@ -163,6 +169,10 @@ def _numbered(ax: "Axes", values: Sequence[float]) -> None:
     if all(isinstance(value, int) for value in values):
         ax.locator_params(axis="x", integer=True, nbins=6)
     rescale(ax, "x", values, 8)
+    if ax.get_xscale() == "log":
+        steps = np.diff(np.log(ticks := np.unique(values)))
+        if steps.min() > 0.13 * steps.sum():  # there is room for a tick at each value
+            ax.set_xticks(ticks)
 
 
 def dots(ax: "Axes", methods: Sequence[str], points: Sequence[tuple[str, Setting, Any]]) -> Entries:

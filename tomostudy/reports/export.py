@@ -34,4 +34,4 @@ def export_images(
             "[measures]."
         )
     (home / "index.csv").write_bytes(csv.encoded(["file", "image", *results.columns, "n"], index))
-    return [home / row["file"] for row in index]
+    return [home / str(row["file"]) for row in index]

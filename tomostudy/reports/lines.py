@@ -66,15 +66,24 @@ def profiles(
         )
     for k, setting in enumerate(choosing.leaders(settings)):
         spread = setting.images().get("sd") if kind == "mean" else None
-        look = style.look(setting.method, methods) | {"markevery": (0.03 * k, 0.25), "lw": 0.9}
+        look = style.look(setting.method, methods)
+        look.update(markevery=(0.1 * k, 0.6), linewidth=0.9)
         entries[names.method(setting)] = panels.profile(
             ax, setting.image(kind), **place, spread=spread, **look
         )
     if activity:
         (low, high), top = ax.get_ylim(), panels.grey_scale(scene.truth)[1]
         ax.set_ylim(max(low, -top), min(high, 2 * top))
+    _around_object(ax, scene, where)
     ax.set_ylabel(names.axis(kind))
     return entries
+
+
+def _around_object(ax: "Axes", scene: Scene, where: Cut) -> None:
+    active = (scene.truth if "row" in where else scene.truth[::-1].T).max(axis=0) > 0
+    if active.any():
+        ends = np.flatnonzero(active)[[0, -1]] + np.array([-1, 1]) * (1 + 0.04 * len(active))
+        ax.set_xlim(*(ends.clip(0, len(active) - 1) - (len(active) - 1) / 2) * scene.pixel_mm)
 
 
 def predicted(ax: "Axes", methods: Sequence[str], settings: Settings, where: Cut) -> Entries:
@@ -91,6 +100,7 @@ def predicted(ax: "Axes", methods: Sequence[str], settings: Settings, where: Cut
         entries[names.detailed(setting, "predicted")] = panels.profile(
             ax, images["predicted_sd"], **place, color=look["color"]
         )
+    _around_object(ax, settings[0].scene, where)
     ax.set_ylabel(names.axis("sd"))
     return entries
 
@@ -113,8 +123,9 @@ def traces(ax: "Axes", methods: Sequence[str], settings: Settings, name: str) ->
     for curve, look in curves.looks(settings, methods):
         setting = _traced(curve)
         if (frame := setting.traces().get(name)) is not None:
-            told = {k: v for k, v in setting.swept.items() if k != "iterations"}
-            entries[names.detailed(setting, names.values(told))] = panels.band(ax, frame, **look)
+            best = f"best {curve.along}" * (curve.along not in (None, "iterations"))
+            label = names.detailed(setting, best, names.values(curve.fixed))
+            entries[label] = panels.band(ax, frame, **look)
             means += list(frame["mean"].dropna())
     ax.locator_params(axis="x", integer=True)
     curves.rescale(ax, "y", means)

@@ -38,17 +38,23 @@ class Marks(Artist):
             [dots, *(np.linspace(p[:-1], p[1:], 40).reshape(-1, 2) for p in paths)]
         )
         taken = [ax.get_legend().get_window_extent(renderer)] if ax.get_legend() else []
+        said: dict[tuple[str, str], list[Any]] = {}
         for x, y, words, colour in self.marks:
             label = Text(0, 0, words, color=colour, size=6, ha="center", va="center")
             label.set(figure=self.figure, transform=IdentityTransform())
-            size, own = label.get_window_extent(renderer).size, ax.transData.transform((x, y))
-            for side, gap in itertools.product(_SIDES, (2.2, 3.5)):
+            size = np.array(label.get_window_extent(renderer).size)
+            own = ax.transData.transform((x, y))
+            twins = said.setdefault((words, colour), [])
+            if any(np.hypot(*(own - twin)) < 10 * point for twin in twins):
+                continue
+            twins.append(own)
+            for side, gap in itertools.product(_SIDES, (2.8, 4.5)):
                 centre = own + np.array(side) * (size / 2 + gap * point)
                 box = Bbox([centre - size / 2, centre + size / 2])
                 if (
                     ax.bbox.count_contains(box.corners()) == 4
                     and not box.padded(0.4 * point).count_contains(strokes)
-                    and not box.padded(2 * point).count_contains(dots)
+                    and not box.padded(2.5 * point).count_contains(dots)
                     and not box.padded(point).count_overlaps(taken)
                 ):
                     taken.append(box)

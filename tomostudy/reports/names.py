@@ -46,6 +46,8 @@ _NAMES = {
 def head(name: str, region: str = "image") -> str:
     """A metric or a parameter in words. One of the user's own keeps its name."""
     words = _NAMES.get(name, (name, ""))[0]
+    if name == "resolution_mm" and region.startswith("point "):
+        return f"{words} at ({', '.join(region.split()[1:])})"
     return words if region == "image" else f"{words} in {region}"
 
 

@@ -122,7 +122,8 @@ def image_grid(
 def band(ax: "Axes", trace: "pd.DataFrame", *, scale: float = 1.0, **look: Any) -> Any:
     """One of `setting.traces()`: its mean ± 1.96 SD, which holds 95 % of replicates if normal."""
     x, mean, sd = trace["iteration"], scale * trace["mean"], scale * trace["sd"]
-    (line,) = ax.plot(x, mean, **{"markevery": max(len(x) // 6, 1)} | look)
+    look.setdefault("markevery", max(len(x) // 6, 1))
+    (line,) = ax.plot(x, mean, **look)
     low, high = mean - 1.96 * sd, mean + 1.96 * sd
     ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
     return line
@@ -138,8 +139,8 @@ def errorline(
         else None
         for values in (x, y)
     )
-    look = {"marker": "o", "elinewidth": 0.7} | look
-    return ax.errorbar(list(map(float, x)), list(map(float, y)), yerr, xerr, **look)
+    usual: dict[str, Any] = {"marker": "o", "elinewidth": 0.7}
+    return ax.errorbar(list(map(float, x)), list(map(float, y)), yerr, xerr, **usual | look)
 
 
 def profile(
@@ -157,7 +158,8 @@ def profile(
     cut: Any = np.s_[middle, :] if column is None else np.s_[::-1, column]
     values = image[cut]
     mm = (np.arange(len(values)) - (len(values) - 1) / 2) * pixel_mm
-    (line,) = ax.plot(mm, values, **{"markevery": max(len(mm) // 8, 1)} | look)
+    look.setdefault("markevery", max(len(mm) // 8, 1))
+    (line,) = ax.plot(mm, values, **look)
     if spread is not None:
         low, high = values - spread[cut], values + spread[cut]
         ax.fill_between(mm, low, high, color=line.get_color(), alpha=0.2, linewidth=0)

@@ -119,7 +119,7 @@ def profiles(
     column: int | None = None,
     **labels: Any,
 ) -> "Axes":
-    """Each method's best image of this `kind` along a row or column, by default through `region`."""
+    """Each method's best image of a `kind` along a row or column, by default through `region`."""
     settings = _first(results, labels)
     kind, where = kind or _stored_kind(settings), lines.cut(settings[0].scene, region, row, column)
     note = lines.position(settings[0].scene, where)

@@ -6,7 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from tomostudy.metrics.custom import BUILT_IN
-from tomostudy.reports import choosing, curves, galleries, lines, names, provenance, sheets, tables
+from tomostudy.reports import (
+    choosing,
+    curves,
+    galleries,
+    lines,
+    names,
+    provenance,
+    sheets,
+    tables,
+    text,
+)
 from tomostudy.reports.choosing import RMS, Settings
 from tomostudy.reports.exhibits import Picture, Section, Verbatim
 from tomostudy.reports.page import write_page
@@ -104,11 +114,11 @@ class _Report:
             items.append(f"Of {len(scenes)} scenarios, {_MOST_GALLERIES} are drawn.")
         for own in choosing.spread(scenes, _MOST_GALLERIES):
             title = choosing.title(self.results, own[0].scene)
-            words = f"{title}: " * bool(title) + caption
+            words = caption
             if len(own) > 2 * _MOST_IMAGES:
                 words += f" Of {len(own)} methods, the first {2 * _MOST_IMAGES} are drawn."
             for first in range(0, min(len(own), 2 * _MOST_IMAGES), _MOST_IMAGES):
-                part = functools.partial(draw, own[first : first + _MOST_IMAGES])
+                part = functools.partial(_titled, draw, own[first : first + _MOST_IMAGES], title)
                 items.append(Picture(f"{name} {title}", words, part))
         return items
 
@@ -134,7 +144,7 @@ class _Report:
         return self._sheet(
             name,
             f"{', '.join(map(names.column, keys))} against each swept parameter. A level dotted "
-            f"line is a method that is not swept along it. {_BARS}",
+            f"line is the best of a method not swept along it. {_BARS}",
             curves.along_sweep,
             lambda own: [
                 (along, key)
@@ -256,7 +266,7 @@ class _Report:
         for metric in dict.fromkeys(metric for _, metric in keys):
             items += self._sheet(
                 f"roc {metric[4:]}",
-                f"ROC curves at each method's setting of greatest {names.head(metric)}.",
+                f"{names.head(metric)}: ROC curves at each method's setting of greatest area.",
                 lines.roc,
                 lambda own, metric=metric: [  # type: ignore[misc]
                     (spot, metric[4:]) for spot, _ in choosing.keys(own, metric.__eq__)
@@ -347,6 +357,14 @@ class _Report:
             for s in firsts
             if s.failures[0]["traceback"]
         ]
+
+
+def _titled(draw: Callable[[Settings], Any], settings: Settings, title: str) -> Any:
+    figure = draw(settings)
+    if title:
+        figure.suptitle(text.wrapped(title, round(14 * figure.get_figwidth())), fontsize=8.5)
+        figure.set_figheight(figure.get_figheight() + 0.2)
+    return figure
 
 
 def _owner(curve: comparison.Curve) -> Any:

@@ -2,18 +2,19 @@
 
 import functools
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from tomostudy.reports import choosing, curves, panels, style, text
+from tomostudy.reports import choosing, curves, lines, panels, style, text
 from tomostudy.reports.choosing import Settings
 from tomostudy.reports.exhibits import Picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_PANELS, _MOST_ENTRIES = 9, 24
+MOST_PANELS, _MOST_ENTRIES = 12, 24
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,11 @@ def sheet(
     if not rows:
         return []
     across = min(max(map(len, rows)), MOST_PANELS)
-    most = MOST_PANELS // across if across > 1 else 6
+    most = {1: 6, 2: 4, 3: 3}.get(across, MOST_PANELS // across)
     shown = [panel for row in choosing.spread(rows, most) for panel in row[:across]]
     if len(shown) < (count := sum(map(len, rows))):
         caption += f" Of {count} panels, {len(shown)} are drawn."
-    columns = across if across in (2, 3) else 2 if len(shown) == 4 else min(len(shown), 3)
+    columns = across if across in (2, 3) else 2 if 4 in (across, len(shown)) else min(len(shown), 3)
     return [Picture(name, caption, functools.partial(_draw, shown, columns, methods))]
 
 
@@ -46,13 +47,16 @@ def _draw(shown: Sequence[Panel], columns: int, methods: Sequence[str]) -> "Figu
     width = style.COLUMN if columns == 1 else style.PAGE
     height = rows * (2.2 if columns == 3 else 2.6)
     figure = style.figure(width, height)
+    figure.set_layout_engine("constrained", wspace=0.06, hspace=0.06)
     entries: curves.Entries = {}
     for place, panel in enumerate(shown, 1):
         ax = figure.add_subplot(rows, columns, place)
         own = panel.draw(ax, methods, panel.settings, *panel.arguments)
         ax.set_title(text.wrapped(panel.title, 34 if columns == 3 else 52))
-        if any("AUC" in name for name in own):  # these differ from panel to panel
-            panels.legend(ax, dict(list(own.items())[:8]), loc="lower right")
+        for label in (ax.xaxis.label, ax.yaxis.label) if columns == 3 else ():
+            label.set_text(textwrap.fill(label.get_text(), 33, break_long_words=False))
+        if panel.draw is lines.roc:  # its entries hold the panel's own areas
+            panels.legend(ax, own, loc="lower right", frameon=True, edgecolor="none")
         else:
             entries = entries | own | entries
     if entries:
@@ -64,11 +68,13 @@ def _legend(figure: "Figure", entries: curves.Entries) -> float:
     """Above the panels, in as many columns as fit. Gives its height in inches."""
     from matplotlib.lines import Line2D
 
+    entries = dict(sorted(entries.items(), key=lambda entry: isinstance(entry[1], Line2D)))
     if (more := len(entries) - _MOST_ENTRIES) > 1:
         entries = dict(list(entries.items())[:_MOST_ENTRIES])
         entries[f"and {more} more"] = Line2D([], [], linestyle="none")
-    each = 0.5 + 0.055 * min(max(map(len, entries)), 48)
+    each = 0.55 + 0.055 * min(max(map(len, entries)), 48)
     columns = min(max(int(figure.get_figwidth() / each), 1), len(entries))
-    panels.legend(figure, entries, loc="outside upper center", ncols=columns, columnspacing=1.4)
+    place = {"loc": "outside upper center", "columnspacing": 1.2, "handlelength": 2.8}
+    panels.legend(figure, entries, ncols=columns, **place)
     tall = sum(text.folded(name).count("\n") + 1 for name in entries)
     return 0.1 + 0.15 * math.ceil(tall / columns)

@@ -1,4 +1,4 @@
-"""One look for every figure: readable at a journal's column width, and safe for colour-blind eyes."""
+"""One look for every figure: readable at a journal's column width, and by colour-blind eyes."""
 
 import contextlib
 import warnings

@@ -69,7 +69,7 @@ def headline(settings: Settings) -> list[Key]:
     noise, bias = curves.bias_axes(settings, "image")
     scenes = dict.fromkeys(setting.scene for setting in settings)
     first = dict.fromkeys(region for scene in scenes for region in choosing.targets(scene)[:1])
-    return [RMS, ("image", "nmse"), bias, noise, *((r, "contrast") for r in list(first)[:3])]
+    return [RMS, bias, noise, *((r, "contrast") for r in list(first)[:3])]
 
 
 def compared(results: Results) -> list[Table]:

@@ -85,7 +85,7 @@ def latex(text: Any) -> str:
 def _latex_character(character: str) -> str:
     if character in _LATEX or character.isascii():
         return _LATEX.get(character, character)
-    base, *marks = unicodedata.normalize("NFKD", character)
+    base, *marks = list(unicodedata.normalize("NFKD", character))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(base, "")):
@@ -120,7 +120,7 @@ def shown(value: Any) -> str:
     if isinstance(value, float | np.floating):
         if not math.isfinite(value):
             return "" if math.isnan(value) else f"{value}"
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:.4g}"
+        return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e10 else f"{value:.4g}"
     return "" if value is None else str(value)
 
 
