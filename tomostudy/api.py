@@ -25,7 +25,7 @@ def run(
 
     `jobs` defaults to every core. `scheduler` is a Dask client or a scheduler's address. `prune`
     deletes stored results that this study does not use. With no `out` there is no report, and the
-    results last as long as the object returned.
+    results last as long as they are in use.
     """
     if isinstance(study, str | Path):
         study = Study.load(study)
@@ -40,7 +40,7 @@ def run(
             from tomostudy import reports
 
             reports.write(results)
-    results._owned = scratch
+    results._store.owned = scratch
     for notice in results.notices:
         if notice.kind in ("failure", "negative-bins", "rule-unmet", "analysis"):
             warn(notice.text)

@@ -1,5 +1,6 @@
 """Errors and warnings as plain lines, and the exit status that goes with each."""
 
+import logging
 import os
 import sys
 import warnings
@@ -23,6 +24,10 @@ def needed(out: Path | None) -> Path:
     return out.expanduser()
 
 
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
+
+
 def plainly(command: Callable[[], Any]) -> int:
     """Run a command and give its exit status."""
     usual, said = warnings.showwarning, set()
@@ -38,6 +43,7 @@ def plainly(command: Callable[[], Any]) -> int:
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads slow every start
     warnings.showwarning = show
+    logging.getLogger("distributed.client").addFilter(_has_no_traceback)  # we say what was lost
     try:
         command()
     except SystemExit as end:

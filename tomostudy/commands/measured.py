@@ -104,6 +104,8 @@ def _model(data: Data, sinogram: files.Sinogram, size: int | None, pixel_mm: flo
         if data.attenuation:
             raise InputError("--bin-mm: attenuation needs the bins' width, and the file has none")
         warn(f"{data.sinogram} gives no bin width, so 1 mm is taken. Give it with --bin-mm.")
+    elif not 0 < bin_mm < np.inf:
+        raise InputError(f"--bin-mm must be above 0, not {bin_mm:g}")
     scanner = Scanner(angles=angles, bins=bins, bin_mm=1.0 if bin_mm is None else bin_mm)
     width = bins * (scanner.bin_mm or 1.0)
     if not (size is None or 1 <= size <= limits.GRID_SIDE) or not (
@@ -112,6 +114,11 @@ def _model(data: Data, sinogram: files.Sinogram, size: int | None, pixel_mm: flo
         raise InputError(f"--size must be 1 to {limits.GRID_SIDE}, and --pixel-mm above 0")
     pixel_mm = pixel_mm or width / (size or bins)
     size = size or max(round(width / pixel_mm), 1)
+    if size > limits.GRID_SIDE:
+        raise InputError(
+            f"the image would be {size:,} pixels a side, over the limit of {limits.GRID_SIDE}. "
+            "Give a larger --pixel-mm, or a --size."
+        )
     projector = Projector(scanner, Grid(shape=(size, size), pixel_mm=pixel_mm))
     parts = {}
     for name, path in (("background", data.background), ("efficiency", data.efficiency)):

@@ -73,21 +73,28 @@ class ImageMoments:
             corrected = mean_square - variance / sizes
         variance = np.where(sizes > 1, np.maximum(variance, 0), np.nan)
         twice = _counted_twice(gram, counts)
+
+        def size(squares: Array) -> Estimate:
+            """The RMS of a mean image, whose noise keeps it from the steep part of the root."""
+            square = _less(estimate(squares + variance / n), twice)
+            root, least = square.root(), max(square.value, variance[0] / n)
+            return _with_se(root, min(root.se, square.se / 2 / math.sqrt(least))) if least else root
+
+        sd = estimate(variance).variance_to_sd()
         found = {
-            "bias": _less(estimate(corrected + variance / n), twice).root(),
+            "bias": size(corrected),
             "bias_corrected": _less(estimate(corrected), twice).root(),
-            "sd": estimate(variance).variance_to_sd(),
         }
         if n == 2:
-            se = found["sd"].value / math.sqrt(n)
-            found |= {name: replace(found[name], se=se) for name in ("bias", "bias_corrected")}
+            found = {name: replace(e, se=sd.value / math.sqrt(n)) for name, e in found.items()}
+        found["sd"] = sd
         if truth is not None:
             t = truth.ravel()[pixels]
             across = leaving_out(np.einsum("p,pg->g", t, sums) / len(pixels))
             with np.errstate(all="ignore"):
-                level = mean_square + 2 * across / sizes + np.mean(t * t)
-                if level[0] > 0:
-                    found["cv"] = estimate(variance / level).variance_to_sd()
+                level = size(corrected + 2 * across / sizes + np.mean(t * t))
+            if level.value > 0:
+                found["cv"] = sd / (level if n > 2 else level.value)
         return found
 
 
@@ -111,10 +118,11 @@ def _counted_twice(gram: Array, counts: Array) -> float:
 
 
 def _less(square: Estimate, twice: float) -> Estimate:
-    if not square.se > 0:
-        return square
-    se = math.sqrt(max(square.se**2 - twice, min(twice, square.se**2)))
-    return Estimate(square.value, se, square.n, square.shares * (se / square.se))
+    return _with_se(square, math.sqrt(max(square.se**2 - twice, min(twice, square.se**2))))
+
+
+def _with_se(e: Estimate, se: float) -> Estimate:
+    return Estimate(e.value, se, e.n, e.shares * (se / e.se)) if e.se > 0 else e
 
 
 @dataclass(frozen=True)

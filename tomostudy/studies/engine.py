@@ -9,6 +9,7 @@ from typing import Any
 
 from tomostudy.studies import budget, manifest, pools, progress, store
 from tomostudy.studies.plan import Plan, cost
+from tomostudy.studies.record import DIED
 from tomostudy.studies.study import Study
 from tomostudy.studies.tasks import Answer, Task, failed
 
@@ -80,7 +81,7 @@ def _in_order(plan: Plan, pool: pools.Pool) -> Iterator[tuple[Task, Answer]]:
                 if deaths[task] < _DEATHS:
                     suspects.append(task)
                     continue
-                answer = failed(task, "its worker died: a crash, or too little memory")
+                answer = failed(task, DIED)
             else:
                 answer = future.result()
             deaths.pop(task, None)

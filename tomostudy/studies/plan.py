@@ -45,7 +45,8 @@ class Plan:
                 self.done[key], self.files[key] = stored
                 if self.done[key] < study.replicates:
                     groups.setdefault((self.done[key], frozenset(recipe.runs)), []).append(recipe)
-                if (key := self.analysis_key(scenario, recipe)) and not (store and store.has(key)):
+                key = self.analysis_key(scenario, recipe)
+                if key and not (store and store.has_analysis(key)):
                     self.analyses.append(Task(scenario, (recipe,), study.measures, (key,)))
             most = max(_ANSWER_BYTES // self.record_bytes(scenario), 1)
             for (first, _), members in groups.items():

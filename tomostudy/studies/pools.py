@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from typing import Any
 
 from tomostudy.core.errors import InputError, warn
 from tomostudy.studies.tasks import Answer, Task, parcel, work, work_on_parcel
+
+CONNECT_SECONDS = 10.0
 
 _ONE_THREAD = dict.fromkeys(
     (
@@ -57,8 +60,9 @@ class Processes(Pool):
     def _executor(self) -> Any:
         from joblib.externals.loky import get_reusable_executor
 
+        arguments = (os.getpid(), tuple(sys.path))  # workers are renewed when these change
         return get_reusable_executor(
-            self.jobs, timeout=300, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+            self.jobs, timeout=300, initializer=_serve, initargs=arguments, env=_ONE_THREAD
         )
 
     def window(self) -> int:
@@ -82,7 +86,7 @@ class Processes(Pool):
         self._executor().shutdown(wait=True, kill_workers=True)
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, _path: tuple[str, ...]) -> None:
     """Set up a worker: it leaves Ctrl-C to its parent, and does not outlive it."""
     import psutil
     from joblib.externals.loky import process_executor
@@ -164,7 +168,7 @@ def connected(address: Any) -> Any:
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'tomostudy[cluster]'") from None
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, TypeError, ValueError) as error:
         raise InputError(
             f"scheduler: cannot reach {address} ({error}). Check that it is running, and give the "

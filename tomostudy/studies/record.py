@@ -11,6 +11,9 @@ from tomostudy.core.arrays import Array
 from tomostudy.metrics.moments import ImageMoments, TraceMoments
 from tomostudy.metrics.regions import Columns
 
+DIED = "its worker died: a crash, or too little memory"
+"""The one failure that may be the machine's and not the method's, so the next run tries again."""
+
 
 def encoded(value: Any) -> Array:
     """JSON as an array of bytes, which an .npy file can hold without pickling."""

@@ -28,7 +28,7 @@ class Results:
         keys = [s[k] for s in manifest["settings"] for k in ("key", "analysis")]
         if not all(map(_KEY.fullmatch, [*keys, *manifest["setups"]])):
             raise ValueError("a key is not a hash")
-        shelf = store.Store(folder)
+        shelf = self._store = store.Store(folder)
         pictures = functools.lru_cache(8)(shelf.get)
         self.scenes = [
             Scene(
@@ -44,7 +44,6 @@ class Results:
             for number, entry in enumerate(manifest["settings"])
         ]
         self.methods = list(dict.fromkeys(setting.method for setting in self.settings))
-        self._owned: Any = None
 
     @classmethod
     def open(cls, folder: str | Path) -> "Results":

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+import traceback
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,7 @@ def under(key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{key}: {error}") from None
+        raise InputError(f"{key}: {error}") from error.__cause__  # a fault in the user's code
 
 
 def scenarios(keys: Mapping[str, Any], seed: int, settings: int) -> list[Scenario]:
@@ -136,8 +137,21 @@ def _phantoms(entries: Any, each: int) -> Iterator[tuple[str, Phantom, dict[str,
         with under(f"phantom[{number}]" if several else "phantom"):
             for name, phantom, swept in _expanded(entry, each, count):
                 count += 1
-                phantom.build()
+                _draw_once(phantom)
                 yield name, phantom, swept
+
+
+def _draw_once(phantom: Phantom) -> None:
+    try:
+        phantom.build()
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        raise InputError(
+            f"drawing it raised {type(error).__name__}: {error} ({place.filename}, line "
+            f"{place.lineno})"
+        ) from error
 
 
 def _expanded(entry: Any, each: int, count: int) -> Iterator[tuple[str, Phantom, dict[str, Any]]]:
@@ -150,6 +164,8 @@ def _expanded(entry: Any, each: int, count: int) -> Iterator[tuple[str, Phantom,
     )
     from_files = isinstance(entry, Mapping) and {"file", "activity", "labels"} & set(entry)
     kinds = entry.get("kind") if isinstance(entry, Mapping) else None
+    if isinstance(kinds, list) and not kinds:
+        raise InputError("kind: the list is empty. Give it a value.")
     for kind in kinds if isinstance(kinds, list) else [None]:
         one = {**entry, "kind": kind} if kind else entry
         cls, table, name = unpacked(one, PHANTOMS, "file" if from_files else None)

@@ -88,7 +88,7 @@ class Setting:
         return self._found(self.rows().columns, metric, region)
 
     def image(self, kind: str = "mean") -> Array:
-        """`example`, `mean`, `sd`, `bias`, `truth`, or `predicted_sd` with an optional `_<form>`."""
+        """`example`, `mean`, `sd`, `bias`, `truth`, `predicted_sd` or `predicted_sd_<form>`."""
         images = self.images()
         if kind not in images:
             raise InputError(f"{self.name} has no image {kind!r}. {suggest(kind, images)}")

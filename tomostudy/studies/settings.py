@@ -87,7 +87,7 @@ def unpacked(entry: Any, family: Any, default: Any = None) -> tuple[Any, dict[st
 def _recipes(entry: Any, where: str) -> list[Recipe]:
     cls, table, name = unpacked(entry, METHODS)
     best = table.pop("best", [])
-    best = list(best) if isinstance(best, list | tuple) else [best]
+    best = list(dict.fromkeys(map(str, best if isinstance(best, list | tuple) else [best])))
     groups: dict[str, Recipe] = {}
     members: dict[str, list[tuple[Method, dict[str, Any]]]] = {}
     for values, swept in sweeps.expand(table, cls):
@@ -100,7 +100,7 @@ def _recipes(entry: Any, where: str) -> list[Recipe]:
         swept = {key: _as_checked(method, key, value) for key, value in swept.items()}
         for key in best:
             if key not in swept:
-                raise InputError(f"best: {key!r} is not swept. {suggest(str(key), swept)}")
+                raise InputError(f"best: {key!r} is not swept. {suggest(key, swept)}")
         choice = {key: swept.pop(key) for key in best}
         key = repr(swept) if best else str(len(groups))
         groups.setdefault(key, Recipe(name or kind_of(cls), where, (), swept, (), target))

@@ -19,7 +19,7 @@ import numpy as np
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError
 from tomostudy.core.fingerprint import digest
-from tomostudy.studies.record import Record, Rows, Sums
+from tomostudy.studies.record import DIED, Record, Rows, Sums, decoded
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -120,6 +120,8 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.files = folder, folder / "store"
+        self.owned: Any = None
+        """A temporary folder, which lasts as long as anything can read from this store."""
         self._finished: dict[str, list[int]] = {}
         for path in self.files.glob("*-*.npz"):
             key, _, count = path.stem.partition("-")
@@ -145,7 +147,15 @@ class Store:
             file.write(json.dumps(manifest, indent=1).encode())
 
     def has(self, key: str) -> bool:
-        return self._sound(self.files / f"{key}.npz")
+        """Whether the file is there, and whole."""
+        try:
+            with zipfile.ZipFile(self.files / f"{key}.npz") as archive:
+                return archive.testzip() is None
+        except (FileNotFoundError, *DAMAGE):
+            return False
+
+    def has_analysis(self, key: str) -> bool:
+        return self.has(key) and DIED not in decoded(self.get(key, ("notes",))["notes"])
 
     def put(self, key: str, arrays: Mapping[str, Any], compress: bool = False) -> None:
         self.files.mkdir(exist_ok=True)
@@ -165,7 +175,7 @@ class Store:
             if count <= wanted and length <= (self.files / f"{key}.rows").stat().st_size:
                 found.append((count, f"{key}-partial"))
         for count, name in sorted(found, key=lambda pair: (-pair[0], pair[1])):
-            if not verify or self._readable(name):
+            if not verify or self._extensible(name):
                 return count, name
         return 0, None
 
@@ -246,18 +256,12 @@ class Store:
         for name in (f"{key}-partial.npz", f"{key}.rows"):
             (self.files / name).unlink(missing_ok=True)
 
-    def _readable(self, name: str) -> bool:
+    def _extensible(self, name: str) -> bool:
         try:
-            return self.has(name) and (not name.endswith("-partial") or self.rows(name).count > 0)
+            return self.has(name) and all(
+                failure["error"] != DIED for failure in self.rows(name).failures
+            )
         except InputError:
-            return False
-
-    @staticmethod
-    def _sound(path: Path) -> bool:
-        try:
-            with zipfile.ZipFile(path) as archive:
-                return archive.testzip() is None
-        except (FileNotFoundError, *DAMAGE):
             return False
 
 

@@ -33,6 +33,8 @@ class _Range(Spec):
             raise InputError("a range takes from, to, and either step or count (with log = true)")
         if self.log and min(self.first, self.to) <= 0:
             raise InputError("a range with log = true must lie above 0")
+        if self.step and self.first > self.to:
+            raise InputError("from must not be above to. Swap them.")
         if self.step:
             steps = (self.to - self.first) / self.step
             check_size(steps)
@@ -43,6 +45,13 @@ class _Range(Spec):
             )
         rounded = [float(f"{point:.{6 if self.log else 12}g}") for point in points]
         return [int(p) for p in rounded] if all(p.is_integer() for p in rounded) else rounded
+
+
+def _range(table: Mapping[str, Any]) -> list[float]:
+    try:
+        return _Range.parse({"first" if k == "from" else k: v for k, v in table.items()}).values()
+    except InputError as error:  # `from` is a word of Python's, so the field cannot be called that
+        raise InputError(str(error).replace("first", "from")) from None
 
 
 def check_size(count: float) -> None:
@@ -76,7 +85,7 @@ def _product(options: list[list[Variant]]) -> list[Variant]:
 
 def _options(column: str, value: Any, allowed: list[Any]) -> list[Variant]:
     if isinstance(value, Mapping) and "from" in value:
-        value = _Range.parse({"first" if k == "from" else k: v for k, v in value.items()}).values()
+        value = _range(value)
     if isinstance(value, Mapping):
         return [(table, _under(column, swept)) for table, swept in expand(value)]
     if isinstance(value, range):
