@@ -12,7 +12,7 @@ from tomostudy.studies.study import Study
 
 __all__ = ["PetReview"]
 
-_QUICK = {"replicates": 16, "scanner": {"angles": 36}}
+_QUICK: dict[str, Any] = {"replicates": 16, "scanner": {"angles": 36}}
 
 
 class PetReview(Paper):
@@ -51,7 +51,7 @@ class PetReview(Paper):
     def reductions(self) -> list[str]:
         quick = (
             "Every study has 16 replicates and 36 angles. The thorax is 64 pixels wide, and the "
-            "brain 32."
+            "brain 32. The solvers stop after 100 iterations."
         )
         return [quick] if self.size == "quick" else []
 
@@ -79,7 +79,10 @@ def _finer(keys: dict[str, Any]) -> dict[str, Any]:
 
 def _quick(keys: dict[str, Any]) -> dict[str, Any]:
     phantom = keys["phantom"]
-    return _QUICK | {"phantom": _resized(phantom, 64 if "spots" in phantom else 32)}
+    changes = _QUICK | {"phantom": _resized(phantom, 64 if "spots" in phantom else 32)}
+    if "traces" in keys.get("measures", {}):
+        changes["methods"] = [method | {"iterations": [30, 100]} for method in keys["methods"]]
+    return changes
 
 
 def _resized(phantom: dict[str, Any], size: int) -> dict[str, Any]:

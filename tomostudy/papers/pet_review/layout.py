@@ -53,7 +53,7 @@ def _contrast_section(curves: dict[str, Curve]) -> Section:
         Picture(
             "thorax",
             "The stand-in, and one replicate by each method at its setting nearest to a noise of "
-            f"{lesions.LEVELS[1]}. The lesions grow from top to bottom. The ring is the background.",
+            f"{lesions.LEVELS[1]}. Lesions grow from top to bottom. The ring is the background.",
             lambda: _examples(curves),
         ),
         Table(
@@ -175,7 +175,7 @@ def _variance_section(setting: Setting, forms: dict[str, Array]) -> Section:
 def _variances(setting: Setting, forms: dict[str, Array]) -> "Figure":
     scene, simulated = setting.scene, setting.image("sd") ** 2
     figure = style.figure(style.PAGE, 4.7)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1.35, 1))
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.35, 1))[:, 0]
     phantom, ax = top.subplots(1, 2, width_ratios=(1, 2.1))
     row = len(simulated) // 2
     panels.show(phantom, scene.truth, scene.truth, title="(a) brain phantom, stand-in")
