@@ -1,4 +1,4 @@
-"""The paper's four experiments, its figures of merit, and the values that it prints."""
+"""The paper's four experiments, and its figures of merit."""
 
 import itertools
 import math
@@ -19,9 +19,6 @@ OPTIMUM, PML, EMS, MEDIAN, FILTER = (
 TUNED = {PML: "beta", MEDIAN: "beta", EMS: "fwhm_mm"}
 """The trace of each method's tuning parameter, which the paper calls β in all of them."""
 
-THRESHOLD = 5.0
-"""The paper's threshold of significance, in percent."""
-
 MERITS = {
     "bias": "Bias",
     "cv": "Variance (CV)",
@@ -31,25 +28,6 @@ MERITS = {
 }
 CONTRASTS = ("tumour", "roi")
 ROIS = {"hoffman": ("grey", "white"), "shepp-logan": ("large_tumour", "brain")}
-
-TABLES = {PML: "II", EMS: "III"}
-PRINTED = {
-    PML: {
-        "bias": (-6, -21.5, 0.5, -20),
-        "cv": (-8, 15.5, -27.5, -8.5),
-        "rms": (-6, -9.5, -3.5, -15.5),
-        "tumour": (-10, 7, -11.5, 1),
-        "roi": (7, 7.5, -4, 5.5),
-    },
-    EMS: {
-        "bias": (0.5, -11, 7, -9.5),
-        "cv": (-11, 3, -25, -16),
-        "rms": (-2, -7, 1, -11),
-        "tumour": (3, 17.5, -2.5, 5),
-        "roi": (1.5, 6, -3, 5.5),
-    },
-}
-"""Percent against ML-opt, in the order of `cases`."""
 
 
 @dataclass(frozen=True)

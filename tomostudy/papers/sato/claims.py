@@ -7,19 +7,8 @@ import numpy as np
 from tomostudy.metrics.estimate import Estimate
 from tomostudy.papers.base import Runs
 from tomostudy.papers.claims import Claim, above, below, near
-from tomostudy.papers.sato.cases import (
-    CONTRASTS,
-    EMS,
-    MERITS,
-    OPTIMUM,
-    PML,
-    PRINTED,
-    TABLES,
-    THRESHOLD,
-    TUNED,
-    Case,
-    cases,
-)
+from tomostudy.papers.sato.cases import CONTRASTS, EMS, MERITS, OPTIMUM, PML, TUNED, Case, cases
+from tomostudy.papers.sato.printed import PRINTED, TABLES, THRESHOLD
 from tomostudy.reports.text import shown
 from tomostudy.studies.setting import Setting
 
@@ -30,7 +19,7 @@ _PLATEAU = 150
 
 _FIXED_BETA = (
     " In a side run at the default size, no fixed β of 0.5 to 3 times SATO's "
-    "came 5 % below ML-opt on this phantom."
+    "ended 5 % below ML-opt on this phantom."
 )
 _LARGE_START = (
     " A start of 100 drives eq. 7 into its bounds, and the image is slow to recover. In a side run "

@@ -128,10 +128,11 @@ def profiles(case: Case) -> "Figure":
     figure.suptitle(str(case))
     left, right = figure.subplots(1, 2)
     cut: dict[str, Any] = {"row": case.profile_row, "pixel_mm": case.scene.pixel_mm}
-    thin = {"color": "black", "linewidth": 0.6, "drawstyle": "steps-mid"}
+    thin: dict[str, Any] = {"color": "black", "linewidth": 0.6, "drawstyle": "steps-mid"}
     x, true = panels.profile(left, case.scene.truth, label="Truth", **cut, **thin).get_data()
     for method in _COMPARED:
-        setting, line = case.one(method), cut | _look(method) | {"label": method}
+        setting = case.one(method)
+        line: dict[str, Any] = cut | _look(method) | {"label": method}
         sd, n = setting.image("sd"), setting.n
         panels.profile(left, setting.image("mean"), spread=_Z * sd / np.sqrt(n), **line)
         panels.profile(right, sd, spread=_Z * sd / np.sqrt(2 * (n - 1)), **line)
@@ -161,7 +162,7 @@ def stand_in(settings: list[Setting], widths: slice) -> "Figure":
     scene = settings[0].scene
     figure = style.figure(6.2, 6.0)
     figure.suptitle(f"Stand-in for the GATE study, {scene.counts[0]:,.0f} trues")
-    above, below = figure.subfigures(2, 1, height_ratios=(2.5, 1))
+    above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=(2.5, 1)).flat
     titles = [
         [f"MLEM, FWHM {s.labels['post_fwhm_mm'] / scene.pixel_mm:g} pixels" for s in filtered],
         [setting.method for setting in tuned],

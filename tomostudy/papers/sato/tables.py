@@ -3,19 +3,8 @@
 from typing import Any
 
 from tomostudy.metrics.estimate import Estimate
-from tomostudy.papers.sato.cases import (
-    CONTRASTS,
-    EMS,
-    MERITS,
-    OPTIMUM,
-    PML,
-    PRINTED,
-    ROIS,
-    TABLES,
-    THRESHOLD,
-    TUNED,
-    Case,
-)
+from tomostudy.papers.sato.cases import CONTRASTS, EMS, MERITS, OPTIMUM, PML, ROIS, TUNED, Case
+from tomostudy.papers.sato.printed import PRINTED, TABLES, THRESHOLD
 from tomostudy.reports.exhibits import Table
 
 
@@ -37,7 +26,8 @@ def relative(cases: list[Case], method: str) -> Table:
     ours = {merit: [case.against(OPTIMUM, method, merit) for case in cases] for merit in MERITS}
     rows: list[list[Any]] = []
     marks = {}
-    for table, suffix in ((ours, ""), (PRINTED[method], ", in the paper")):
+    tables: dict[str, dict[str, Any]] = {"": ours, ", in the paper": PRINTED[method]}
+    for suffix, table in tables.items():
         for merit, cells in table.items():
             for column, cell in enumerate(cells, 1):
                 if abs(float(cell)) > THRESHOLD:
