@@ -181,3 +181,10 @@ def test_a_mistake_is_named_and_leaves_no_figure(study, plot, keys, message):
 def test_importing_reports_loads_neither_matplotlib_nor_pandas():
     code = "import sys, tomostudy.reports; print({'matplotlib', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_small_hot_lesion_does_not_darken_the_rest():
+    truth = np.ones((32, 32))
+    truth[5, 5] = 100
+    (low, high), _ = galleries.scale("mean", [], truth)
+    assert low == 0 and 1 < high < 2

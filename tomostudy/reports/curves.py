@@ -120,8 +120,8 @@ def trade_off(ax: "Axes", methods: Sequence[str], settings: Settings, x: Key, y:
 
 
 def sweeps(settings: Settings) -> list[str]:
-    """What the methods are swept along: a number if they have one. With no sweep, "method"."""
-    found = [_along(curve) for curve in comparison.curves(settings)]
+    """What the methods are swept along, numbers before words. With no sweep, "method"."""
+    found = map(_along, sorted(comparison.curves(settings), key=lambda curve: not curve.along))
     return list(dict.fromkeys(filter(None, found))) or ["method"]
 
 

@@ -19,9 +19,13 @@ Row = tuple[str, Sequence[Array | None], tuple[panels.Limits, str], str]
 
 
 def scale(kind: str, images: Sequence[Array | None], truth: Array) -> tuple[panels.Limits, str]:
-    """The limits and colour map that images of one kind share."""
+    """The limits and colour map that images of one kind share.
+
+    A small, very hot lesion saturates, so that the rest of the object is not left black.
+    """
     if kind in ("truth", "example", "mean"):
-        return panels.grey_scale(truth), "gray"
+        bulk = np.percentile(truth[truth > 0], 99) if truth.max() > 0 else 0
+        return panels.grey_scale(np.minimum(truth, 1.5 * bulk)), "gray"
     signed = kind == "bias"
     return panels.robust_scale(images, signed=signed), panels.DIVERGING if signed else "magma"
 

@@ -56,7 +56,7 @@ def usual_kind(setting: Setting) -> str:
 def profiles(
     ax: "Axes", methods: Sequence[str], settings: Settings, kind: str, where: Cut
 ) -> Entries:
-    """Each method's best setting. A mean image has a band of ± 1 SD."""
+    """Each method's best setting. Up to two mean images have a band of ± 1 SD: more would blur."""
     scene, entries = settings[0].scene, {}
     place: dict = {"pixel_mm": scene.pixel_mm, **where}
     activity = kind in ("mean", "example")
@@ -64,8 +64,8 @@ def profiles(
         entries["truth"] = panels.profile(
             ax, scene.truth, **place, color="0.45", linewidth=0.8, drawstyle="steps-mid"
         )
-    for k, setting in enumerate(choosing.leaders(settings)):
-        spread = setting.images().get("sd") if kind == "mean" else None
+    for k, setting in enumerate(best := choosing.leaders(settings)):
+        spread = setting.images().get("sd") if kind == "mean" and len(best) < 3 else None
         look = style.look(setting.method, methods)
         look.update(markevery=(0.1 * k, 0.6), linewidth=0.9)
         entries[names.method(setting)] = panels.profile(

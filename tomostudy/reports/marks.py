@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.collections import LineCollection
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox, IdentityTransform
 
@@ -34,6 +35,13 @@ class Marks(Artist):
             if len(line.get_xydata())
         ]
         dots = np.concatenate(paths)
+        paths += [
+            ax.transData.transform(segment)
+            for bars in ax.collections
+            if isinstance(bars, LineCollection)
+            for segment in bars.get_segments()
+            if len(segment)
+        ]
         strokes = np.concatenate(
             [dots, *(np.linspace(p[:-1], p[1:], 40).reshape(-1, 2) for p in paths)]
         )

@@ -62,6 +62,12 @@ def column(key: Key) -> str:
     return head(metric, region) + " (mm)" * (metric == "resolution_mm")
 
 
+def inline(key: Key) -> str:
+    """As `column`, for the middle of a sentence."""
+    words = column(key)
+    return words[0].lower() + words[1:] if key[1] in _NAMES and words[1].islower() else words
+
+
 def method(setting: Setting) -> str:
     return setting.method + " (uses the truth)" * bool(setting.details["best"])
 

@@ -3,6 +3,7 @@
 Titles, row labels and legend entries are shown as plain text, whatever they hold.
 """
 
+import statistics
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +32,7 @@ def robust_scale(images: Sequence[Array | None], *, signed: bool = False) -> Lim
     """For SD or (`signed`) bias images. Neither a few huge pixels nor one wild image set it."""
     sizes = [np.abs(image[np.isfinite(image)]) for image in images if image is not None]
     tops = [top for size in sizes if size.size and (top := np.percentile(size, 99.5)) > 0]
-    top = float(min(max(tops), 4 * np.median(tops))) if tops else 1.0
+    top = float(min(max(tops), 4 * statistics.median_low(tops))) if tops else 1.0
     return -top if signed else 0.0, top
 
 

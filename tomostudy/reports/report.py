@@ -179,7 +179,7 @@ class _Report:
         def each(own: Settings) -> list[tuple[Any, ...]]:
             return [(lines.usual_kind(own[0]), lines.cut(own[0].scene))]
 
-        caption = f"Profiles {self._rows()}, at {_BEST}. A band is ± 1 SD of one image."
+        caption = f"Profiles {self._rows()}, at {_BEST}. Any band is ± 1 SD of one image."
         kept = self.scenes if self.measures["images"] else []
         return self._sheet("profiles", caption, lines.profiles, each, kept)
 
@@ -298,7 +298,7 @@ class _Report:
         ]
 
     def regions(self) -> Items:
-        metrics = ["rms", "mean", "mean_bias", "mean_sd", "sd", "contrast"]
+        metrics = ["rms", "mean_bias", "mean_sd", "sd", "contrast"]
         best, caption = choosing.leaders(self.settings), f"Each region, at {_BEST} over the image."
         return [
             *self._by_region("regional-bias", "Error of each region's mean", "mean_bias"),

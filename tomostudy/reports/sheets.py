@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS, _MOST_ENTRIES = 12, 24
+_WIDE = (lines.profiles, lines.predicted, curves.by_region)
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,14 @@ def sheet(
     if len(shown) < (count := sum(map(len, rows))):
         caption += f" Of {count} panels, {len(shown)} are drawn."
     columns = across if across in (2, 3) else 2 if 4 in (across, len(shown)) else min(len(shown), 3)
+    if shown[0].draw in _WIDE:
+        columns = min(columns, 2)
     return [Picture(name, caption, functools.partial(_draw, shown, columns, methods))]
 
 
 def _draw(shown: Sequence[Panel], columns: int, methods: Sequence[str]) -> "Figure":
     rows = math.ceil(len(shown) / columns)
-    width = style.COLUMN if columns == 1 else style.PAGE
+    width = style.COLUMN if columns == 1 and shown[0].draw not in _WIDE else style.PAGE
     height = rows * (2.2 if columns == 3 else 2.6)
     figure = style.figure(width, height)
     figure.set_layout_engine("constrained", wspace=0.06, hspace=0.06)

@@ -166,14 +166,14 @@ def matched(results: Results, name: str, x: Key, y: Key) -> list[Table]:
         near = [f"{row['along']} ≈ {text.short(row['position'])}"] if reached else []
         setting = next(s for s in settings if s.method == row["method"])
         cells = {
-            f"At {names.column(x)}": row["at"],
+            f"At {names.inline(x)}": row["at"],
             "Method": names.method(setting),
             "Setting": ", ".join(filter(None, [names.values(where), *near])),
             names.column(y): _estimate(row["value"], row["value_se"]) if reached else None,
         }
         rows.append((row, cells | _verdict(row)))
     caption = (
-        f"{names.column(y)} at matched {names.column(x)}, and its paired difference from "
+        f"{names.column(y)} at matched {names.inline(x)}, and its paired difference from "
         f"{reference(results)}. Values are interpolated along each sweep, and never extrapolated."
     )
     return _table(results, name, caption, rows)
