@@ -177,9 +177,12 @@ def _numbered(ax: "Axes", values: Sequence[float]) -> None:
 
 def dots(ax: "Axes", methods: Sequence[str], points: Sequence[tuple[str, Setting, Any]]) -> Entries:
     """Estimates over named places, with the methods at one place side by side."""
-    places = choosing.spread(list(dict.fromkeys(place for place, _, _ in points)), 16)
+    named = list(dict.fromkeys(place for place, _, _ in points))
+    places = choosing.spread(named, 20)
+    if len(places) < len(named):
+        ax.set_title(f"{len(places)} of {len(named)}", loc="right", fontsize=6)
     groups = choosing.grouped([p for p in points if p[0] in places], lambda p: p[1].method)
-    width = 0.5 / max(len(groups), 1) * (len(points) > len(places))
+    width = 0.5 / max(len(groups), 1) * (len(points) > len(named))
     entries = {}
     for k, own in enumerate(groups):
         xs = [places.index(place) + width * (k - (len(groups) - 1) / 2) for place, _, _ in own]

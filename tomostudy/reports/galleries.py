@@ -44,7 +44,9 @@ def _grid(rows: Sequence[Row], titles: Sequence[str]) -> "Figure":
     tall = max(side * min(height / width, 1.5), 0.9)
     figure = style.figure(side * len(titles) + 1, tall * len(rows) + head)
     limits, maps = map(list[Any], zip(*scales, strict=True))
-    panels.image_grid(figure, images, titles, labels, limits=limits, cmap=maps, unit=units)
+    axes = panels.image_grid(figure, images, titles, labels, limits=limits, cmap=maps, unit=units)
+    for ax in axes[0]:
+        ax.title.set_fontsize(7)
     return figure
 
 
