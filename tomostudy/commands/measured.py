@@ -18,7 +18,7 @@ from tomostudy.reports import style, text
 from tomostudy.scanner.geometry import Grid, Scanner
 from tomostudy.scanner.model import Model
 from tomostudy.scanner.projector import Projector
-from tomostudy.studies.scenarios import under
+from tomostudy.studies.settings import under
 
 _DEFAULTS = {"iterations": 20, "psi": 16.0, "subsets": 8}
 """For parameters that a study must state, where a usual value exists."""

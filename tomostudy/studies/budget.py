@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from tomostudy.scanner.projector import BUILD_BYTES_PER_ENTRY
 from tomostudy.studies import pools, stage
 from tomostudy.studies.plan import Chain, Plan, iterations
 from tomostudy.studies.progress import duration
+from tomostudy.studies.scenario import Scenario
 from tomostudy.studies.settings import Recipe
 from tomostudy.studies.tasks import Task
 
@@ -86,15 +88,19 @@ class Forecast:
     seconds: float
     worker_bytes: float
     disk_bytes: float
+    may_stop: bool = False
+    """Whether a stopping rule may end some runs before the iterations that are counted."""
 
     def __str__(self) -> str:
         analyses = f", and {self.analyses} noise-free analyses (not timed)" if self.analyses else ""
+        rules = ", or less as stopping rules are met" if self.may_stop else ""
         return (
             f"Work:   {self.settings:,} settings in {self.scenarios:,} scenarios, "
             f"{self.replicates:,} replicates each\n"
             f"Left:   {self.blocks:,} blocks, {self.replicate_iterations:,} replicate-iterations"
             f"{analyses}\n"
-            f"Time:   about {duration(self.seconds)} on {self.jobs} core{'s' * (self.jobs > 1)}\n"
+            f"Time:   about {duration(self.seconds)} on {self.jobs} core{'s' * (self.jobs > 1)}"
+            f"{rules}\n"
             f"Memory: about {self.worker_bytes / 2**30:.1f} GiB for each worker\n"
             f"Disk:   about {self.disk_bytes / 2**20:,.0f} MiB"
         )
@@ -104,7 +110,9 @@ def forecast(plan: Plan, jobs: int | None) -> Forecast:
     """Time each kind of method for a few iterations, on each geometry, and scale that up."""
     study, jobs = plan.study, workers(plan, jobs)
     rates: dict[str, tuple[float, float]] = {}
-    seconds, steps = 0.0, 0
+    simulating: dict[str, float] = {}
+    sharing: Counter[str] = Counter()
+    seconds, steps, twins = 0.0, 0, 1 + bool(study.measures.detect)
     for chain in plan.chains:
         setup, method = chain.scenario.setup, chain.recipes[0].described[0]
         shape = {k: v for k, v in method.items() if not isinstance(v, float) and k != "iterations"}
@@ -117,6 +125,11 @@ def forecast(plan: Plan, jobs: int | None) -> Forecast:
         outputs = sum(1 + len(recipe.candidates) / 5 for recipe in chain.recipes)
         seconds += max(left / width, 1) * (fixed * outputs / 1.2 + each * taken)
         steps += left * taken
+        if (key := digest(setup.geometry_key, chain.scenario.varies)) not in simulating:
+            simulating[key] = _simulated(chain.scenario)
+        sharing[chain.scenario.key] += 1
+        if sharing[chain.scenario.key] <= jobs:  # a worker's chains share the data that it made
+            seconds += left * simulating[key] * twins
     return Forecast(
         len(study.scenarios),
         len(study.labels),
@@ -128,7 +141,15 @@ def forecast(plan: Plan, jobs: int | None) -> Forecast:
         seconds / jobs + _START_SECONDS,
         worker_bytes(plan),
         disk_bytes(plan),
+        any(getattr(r.method, "stop", None) for chain in plan.chains for r in chain.recipes),
     )
+
+
+def _simulated(scenario: Scenario) -> float:
+    """Seconds to make one replicate's data."""
+    count, began = 16, time.perf_counter()
+    stage.batch(scenario, blocks.FULL, count)
+    return (time.perf_counter() - began) / count
 
 
 def _measured(plan: Plan, chain: Chain) -> tuple[float, float]:

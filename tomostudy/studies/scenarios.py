@@ -1,6 +1,5 @@
 """From a study's phantom, scanner, physics, model and counts to its scenarios."""
 
-import contextlib
 import itertools
 import math
 import traceback
@@ -21,7 +20,7 @@ from tomostudy.scanner.geometry import Scanner
 from tomostudy.scanner.physics import Assumed, Physics
 from tomostudy.studies import sweeps
 from tomostudy.studies.scenario import Count, Scenario, Setup
-from tomostudy.studies.settings import unpacked
+from tomostudy.studies.settings import under, unpacked
 
 
 class _Level(Spec):
@@ -31,15 +30,6 @@ class _Level(Spec):
 
 class _Between(Spec):
     between: tuple[Count, Count]
-
-
-@contextlib.contextmanager
-def under(key: str) -> Iterator[None]:
-    """Put `key` in front of any mistake that is found inside the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from error.__cause__  # a fault in the user's code
 
 
 def scenarios(keys: Mapping[str, Any], seed: int, settings: int) -> list[Scenario]:

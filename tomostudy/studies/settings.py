@@ -1,7 +1,8 @@
 """From the entries under `methods` to settings: one method with every parameter fixed."""
 
+import contextlib
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -57,15 +58,27 @@ def recipes(entries: Any) -> list[Recipe]:
     entries = entries if isinstance(entries, list | tuple) else [entries]
     if not entries:
         raise InputError("methods: there are none. Add a [[methods]] table with a kind.")
+    expanded, count = {}, 0
+    for number, entry in enumerate(entries, 1):  # all are counted before any is checked
+        with under(where := f"methods[{number}]"):
+            cls, table, name = unpacked(entry, METHODS)
+            best, variants = table.pop("best", []), sweeps.expand(table, cls)
+            expanded[where] = (cls, name or kind_of(cls), best, variants)
+            sweeps.check_size(count := count + len(variants))
     found: list[Recipe] = []
-    for number, entry in enumerate(entries, 1):
-        where = f"methods[{number}]"
-        try:
-            found += _recipes(entry, where)
-            sweeps.check_size(sum(len(recipe.candidates) for recipe in found))
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
+    for where, parts in expanded.items():
+        with under(where):
+            found += _recipes(where, *parts)
     return _told_apart(found)
+
+
+@contextlib.contextmanager
+def under(key: str) -> Iterator[None]:
+    """Put `key` in front of any mistake that is found inside the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from error.__cause__  # a fault in the user's code
 
 
 def unpacked(entry: Any, family: Any, default: Any = None) -> tuple[Any, dict[str, Any], Any]:
@@ -84,13 +97,13 @@ def unpacked(entry: Any, family: Any, default: Any = None) -> tuple[Any, dict[st
         raise InputError(f"kind: {error}") from None
 
 
-def _recipes(entry: Any, where: str) -> list[Recipe]:
-    cls, table, name = unpacked(entry, METHODS)
-    best = table.pop("best", [])
+def _recipes(
+    where: str, cls: type[Method], name: str, best: Any, variants: list[sweeps.Variant]
+) -> list[Recipe]:
     best = list(dict.fromkeys(map(str, best if isinstance(best, list | tuple) else [best])))
     groups: dict[str, Recipe] = {}
     members: dict[str, list[tuple[Method, dict[str, Any]]]] = {}
-    for values, swept in sweeps.expand(table, cls):
+    for values, swept in variants:
         target = _Target.parse(
             {"target_fwhm_mm": values.pop("target_fwhm_mm", None)}
         ).target_fwhm_mm
@@ -103,7 +116,7 @@ def _recipes(entry: Any, where: str) -> list[Recipe]:
                 raise InputError(f"best: {key!r} is not swept. {suggest(key, swept)}")
         choice = {key: swept.pop(key) for key in best}
         key = repr(swept) if best else str(len(groups))
-        groups.setdefault(key, Recipe(name or kind_of(cls), where, (), swept, (), target))
+        groups.setdefault(key, Recipe(name, where, (), swept, (), target))
         members.setdefault(key, []).append((method, choice))
     return [
         replace(

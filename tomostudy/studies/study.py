@@ -20,8 +20,8 @@ from tomostudy.studies import analysis, stage, toml
 from tomostudy.studies.labels import labelled, matching
 from tomostudy.studies.reconstructing import products
 from tomostudy.studies.scenario import Measures, Scenario, Setup
-from tomostudy.studies.scenarios import scenarios, under
-from tomostudy.studies.settings import Recipe, recipes
+from tomostudy.studies.scenarios import scenarios
+from tomostudy.studies.settings import Recipe, recipes, under
 
 
 class _Keys(Spec):
