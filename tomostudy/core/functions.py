@@ -1,38 +1,56 @@
 """Turns a user's plain function into a class whose parameters are checked and can be swept."""
 
+import copy
 import inspect
 import typing
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import create_model
+from pydantic import Field, create_model
 
 from tomostudy.core.errors import InputError
 from tomostudy.core.spec import Spec
 
 S = TypeVar("S", bound=Spec)
 
+_WHOLE_OR_NOT = Annotated[int | float, Field(union_mode="left_to_right")]  # 1e2 becomes 100
+_LIKE_DEFAULT = {bool: bool, str: str, int: _WHOLE_OR_NOT, float: float}
 
-def as_spec(function: Callable[..., Any], base: type[S], given: tuple[str, ...]) -> type[S]:
-    """A subclass of `base` with a field for each argument after those that we pass (`given`)."""
-    name = getattr(function, "__name__", type(function).__name__).strip("<>")
-    parameters = list(inspect.signature(function).parameters.values())
-    if len(parameters) < len(given):
-        raise InputError(f"{name} must take ({', '.join(given)}), then its own parameters")
+
+def as_spec(
+    function: Callable[..., Any], base: type[S], given: tuple[str, ...], taken: tuple[str, ...] = ()
+) -> type[S]:
+    """A subclass of `base` with a field for each argument after those that we pass (`given`).
+
+    An argument that names a field of `base` keeps that field's checks. None may be in `taken`.
+    """
+    inner = getattr(function, "func", function)  # that of a partial
+    name = getattr(inner, "__name__", type(inner).__name__).strip("<>")
     try:
-        hints = typing.get_type_hints(function, include_extras=True)
+        signature = inspect.signature(function)
+        signature.bind_partial(*given)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must take ({', '.join(given)}), then its own parameters"
+        ) from None
+    try:
+        hints = typing.get_type_hints(inner, include_extras=True)
     except (NameError, TypeError):
         hints = {}
     fields: dict[str, Any] = {}
-    for parameter in parameters[len(given) :]:
+    for parameter in list(signature.parameters.values())[len(given) :]:
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
             continue
+        key = parameter.name
+        if key in (*taken, "function", "arguments", *dir(base)) or key.startswith("_"):
+            raise InputError(f"{name}: the name {key!r} is reserved. Rename that parameter.")
         default = ... if parameter.default is parameter.empty else parameter.default
-        like_default = {bool: bool, str: str, int: int | float, float: float}
-        fields[parameter.name] = (
-            hints.get(parameter.name, like_default.get(type(default), Any)),
-            default,
-        )
+        if key in base.model_fields:
+            field = copy.copy(base.model_fields[key])
+            own = {} if default is ... or default is None else {"default": default}
+            fields[key] = (Annotated[field.annotation, field], Field(**own, validate_default=True))
+        else:
+            fields[key] = (hints.get(key, _LIKE_DEFAULT.get(type(default), Any)), default)
     cls = create_model(name, __base__=base, __doc__=inspect.getdoc(function), **fields)
     cls.kind = name
     cls.function = staticmethod(function)  # type: ignore[attr-defined]
@@ -41,9 +59,9 @@ def as_spec(function: Callable[..., Any], base: type[S], given: tuple[str, ...])
     return cls
 
 
-def call(spec: Any, *given: Any) -> Any:
+def call(spec: Any, *given: Any, **changed: Any) -> Any:
     """Call the function behind an instance of a class that `as_spec` made."""
-    return spec.function(*given, **{name: getattr(spec, name) for name in spec.arguments})
+    return spec.function(*given, **{name: getattr(spec, name) for name in spec.arguments} | changed)
 
 
 def _rebuild(function: Any, base: type[S], given: tuple[str, ...], values: dict[str, Any]) -> S:

@@ -1,11 +1,19 @@
-"""Loads users' code, and carries its source to workers that share no disk with us."""
+"""Loads users' code, and carries its source to workers that share no disk with us.
 
+A plug-in file and the modules beside it that it imports are renamed after a hash of them all. So an
+edit gives new modules, and two plug-ins can each have a `helpers.py` of their own.
+"""
+
+import ast
+import builtins
+import functools
 import hashlib
 import importlib
 import importlib.abc
 import importlib.util
 import linecache
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -13,6 +21,9 @@ from typing import Any
 
 from tomostudy.core import inputs, limits
 from tomostudy.core.errors import InputError, suggest
+
+_PREFIX = "tomostudy_plugin_"
+_HASH_LENGTH = 16
 
 
 @dataclass(frozen=True)
@@ -27,39 +38,49 @@ SOURCES: dict[str, Source] = {}
 """By module name: the plug-in files loaded so far, and the modules beside them that they import."""
 
 NEIGHBOURS: dict[str, list[str]] = {}
-"""By plug-in module: the names of the modules beside it that it imports."""
+"""By module name: the other modules of its plug-in."""
 
 
 class _FromSource(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """Imports from `SOURCES`, so that neither a disk nor a stale bytecode cache has a say."""
 
-    folder: Path | None = None
-    """While a plug-in loads, the folder in which its own imports are looked for."""
-
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> Any:
-        if self.folder and (beside := self.folder / f"{fullname}.py").is_file():
-            SOURCES[fullname] = _read(beside)
-        return importlib.util.spec_from_loader(fullname, self) if fullname in SOURCES else None
+        if fullname not in SOURCES:
+            return None
+        package = SOURCES[fullname].filename.endswith("__init__.py")
+        return importlib.util.spec_from_loader(fullname, self, is_package=package)
 
     def exec_module(self, module: ModuleType) -> None:
         source = SOURCES[module.__name__]
         module.__file__ = source.filename
         lines = source.text.splitlines(keepends=True)
         linecache.cache[source.filename] = (len(source.text), None, lines, source.filename)
+        importer = functools.partial(_import, module.__name__[: len(_PREFIX) + _HASH_LENGTH])
+        vars(module)["__builtins__"] = vars(builtins) | {"__import__": importer}
         exec(compile(source.text, source.filename, "exec"), vars(module))
+
+
+def _import(
+    plugin: str,
+    name: str,
+    globals: Any = None,
+    locals: Any = None,
+    fromlist: Any = (),
+    level: int = 0,
+) -> ModuleType:
+    """The `import` statement inside a plug-in: its own neighbours come first."""
+    own = not level and f"{plugin}_{name.partition('.')[0]}" in SOURCES
+    return __import__(f"{plugin}_{name}" if own else name, globals, locals, fromlist, level)
 
 
 _finder = _FromSource()
 
 
 def install(sources: dict[str, Source]) -> None:
-    """Make these modules importable in this process, replacing older versions of them."""
+    """Make these modules importable in this process."""
     if _finder not in sys.meta_path:
         sys.meta_path.append(_finder)
-    if any(SOURCES.get(name) != source for name, source in sources.items()):
-        for name in sources:
-            sys.modules.pop(name, None)
-        SOURCES.update(sources)
+    SOURCES.update(sources)
 
 
 def load(reference: str) -> Any:
@@ -67,23 +88,29 @@ def load(reference: str) -> Any:
     place, _, name = reference.rpartition(":")
     try:
         if place.lower().endswith(".py"):
-            module = _load_file(inputs.locate(place))
+            found: Any = _load_file(inputs.locate(place))
         else:
-            module = importlib.import_module(place)
+            found = importlib.import_module(place)
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {place}: {type(error).__name__}: {error}") from error
-    if not hasattr(module, name):
-        public = [key for key in vars(module) if not key.startswith("_")]
-        raise InputError(f"{place} defines no {name!r}. {suggest(name, public)}")
-    return getattr(module, name)
+    for part in name.split("."):
+        if not hasattr(found, part):
+            public = [key for key in dir(found) if not key.startswith("_")]
+            raise InputError(f"{place} defines no {name!r}. {suggest(part, public)}")
+        found = getattr(found, part)
+    return found
 
 
 def entry_points(group: str) -> dict[str, str]:
+    """By kind, spelt as study files are read: the `module:Name` that a package has registered."""
     from importlib import metadata
 
-    return {point.name.lower(): point.value for point in metadata.entry_points(group=group)}
+    return {
+        point.name.lower().replace("_", "-"): f"{point.module}:{point.attr}"
+        for point in metadata.entry_points(group=group)
+    }
 
 
 def _read(path: Path) -> Source:
@@ -95,26 +122,35 @@ def _read(path: Path) -> Source:
 
 
 def _load_file(path: Path) -> ModuleType:
-    source = _read(path)
-    name = "tomostudy_plugin_" + hashlib.sha256(source.text.encode()).hexdigest()[:16]
-    known = [name, *NEIGHBOURS.get(name, [])]
-    if not (name in sys.modules and SOURCES[name] == source and all(map(_unchanged, known))):
-        for other in SOURCES:
-            sys.modules.pop(other, None) if not other.startswith("tomostudy_plugin_") else None
-        sys.modules.pop(name, None)
-        install({name: source})
-        before = set(sys.modules)
-        _finder.folder = path.parent
-        try:
-            importlib.import_module(name)
-        finally:
-            _finder.folder = None
-        NEIGHBOURS[name] = sorted((set(sys.modules) - before - {name}) & set(SOURCES))
-    for module in (name, *NEIGHBOURS[name]):
-        inputs.note(Path(SOURCES[module].filename))
-    return sys.modules[name]
+    found = {"": _read(path)}
+    pending = [found[""]]
+    while pending:
+        for name, file in _beside(pending.pop(), path.parent):
+            if f"_{name}" not in found:
+                found[f"_{name}"] = _read(file)
+                pending.append(found[f"_{name}"])
+    plugin = _PREFIX + hashlib.sha256(ascii(found).encode()).hexdigest()[:_HASH_LENGTH]
+    sources = {plugin + suffix: source for suffix, source in found.items()}
+    install(sources)
+    for name, source in sources.items():
+        NEIGHBOURS[name] = [other for other in sources if other != name]
+        inputs.note(Path(source.filename))
+    return importlib.import_module(plugin)
 
 
-def _unchanged(name: str) -> bool:
-    path = Path(SOURCES[name].filename)
-    return path.is_file() and _read(path) == SOURCES[name]
+def _beside(source: Source, folder: Path) -> Iterator[tuple[str, Path]]:
+    """The modules in `folder` that an import anywhere in `source` names. Packages come whole."""
+    try:
+        nodes = list(ast.walk(ast.parse(source.text)))
+    except SyntaxError:  # reported if the module is ever run
+        return
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [n.module or "" for n in nodes if isinstance(n, ast.ImportFrom) and not n.level]
+    tops = {name.partition(".")[0] for name in names} - sys.stdlib_module_names - {"tomostudy"}
+    for top in sorted(tops):
+        if (folder / top / "__init__.py").is_file():
+            for file in sorted((folder / top).rglob("*.py")):
+                parts = file.relative_to(folder).with_suffix("").parts
+                yield ".".join(parts).removesuffix(".__init__"), file
+        elif (folder / f"{top}.py").is_file():
+            yield top, folder / f"{top}.py"

@@ -66,8 +66,13 @@ class Iterative(Method):
         return None if never else RULES.build(entry)
 
     def check(self, model: Model) -> None:
-        if isinstance(self.start, np.ndarray) and self.start.shape != model.image_shape:
+        if isinstance(self.start, str):
+            if self.start == "fbp" and model.projector.own_matrix is not None:
+                raise InputError("start: FBP cannot use your own matrix. Choose another start.")
+        elif self.start.shape != model.image_shape:
             raise InputError(f"start: must be shaped {model.image_shape}, not {self.start.shape}")
+        elif self.start.dtype.kind not in "biuf" or not np.isfinite(self.start).all():
+            raise InputError("start: must hold finite real numbers")
 
     def steps(self) -> int:
         return self.iterations

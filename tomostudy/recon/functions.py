@@ -8,6 +8,7 @@ import numpy as np
 
 from tomostudy.core import functions
 from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
 from tomostudy.core.kinds import Family
 from tomostudy.recon.base import Iterative, Method, Step
 from tomostudy.scanner.model import Model
@@ -36,21 +37,33 @@ class OneAtATime(Method):
 
 
 class OnBlocks(Iterative):
-    """`function(y, model, **parameters)` yields iterates for a block of sinograms."""
+    """`function(y, model, **parameters)` yields iterates for a block of sinograms.
+
+    An argument named `start` receives the starting images.
+    """
 
     takes_negative_bins: ClassVar[bool] = True
     arguments: ClassVar[tuple[str, ...]] = ()
 
     def iterate(self, y: Array, model: Model) -> Iterator[Array | Step]:
-        yield from functions.call(self, y, model)
+        first = {"start": self.first(y, model)} if "start" in self.arguments else {}
+        yield from functions.call(self, y, model, **first)
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        uniform = isinstance(self.start, str) and self.start == "uniform"
+        if not (uniform or "start" in self.arguments):
+            raise InputError(f"start: {self.kind} would ignore it. Give it an argument 'start'.")
 
     def late_parameters(self) -> set[str]:
         return super().late_parameters() - set(self.arguments)
 
 
 def _as_method(function: Any) -> type[Method]:
-    base: type[Method] = OnBlocks if inspect.isgeneratorfunction(function) else OneAtATime
-    return functions.as_spec(function, base, ("sinogram", "model"))
+    yields = any(map(inspect.isgeneratorfunction, (function, function.__call__)))
+    base: type[Method] = OnBlocks if yields else OneAtATime
+    taken = ("name", "best", "target_fwhm_mm", "post_fwhm_mm", *(["stop"] if yields else []))
+    return functions.as_spec(function, base, ("sinogram", "model"), taken)
 
 
 METHODS = Family("method", Method, _as_method)

@@ -8,8 +8,9 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, warn
+from tomostudy.core.kinds import kind_of
 from tomostudy.lanes import blocks, formulas
-from tomostudy.recon.base import Method, Step
+from tomostudy.recon.base import Iterative, Method, Step
 from tomostudy.recon.em import smoothed
 from tomostudy.recon.functions import METHODS
 from tomostudy.scanner import stacks
@@ -53,7 +54,7 @@ def outcomes(
     """Run methods that differ only in their late parameters, once, on the block `y`."""
     longest = max(methods, key=lambda method: method.steps())
     y = blocks.copy(y) if longest.takes_negative_bins else formulas.choose(y, y, 0.0)
-    rules = {k: rule for k, m in enumerate(methods) if (rule := getattr(m, "stop", None))}
+    rules = {k: m.stop for k, m in enumerate(methods) if isinstance(m, Iterative) and m.stop}
     waiting = {k: _Waiting(len(y)) for k in rules}
     due: dict[int, list[int]] = {}
     for k, method in enumerate(methods):
@@ -139,7 +140,7 @@ def reconstruct(
         if (values := getattr(model, name)).ndim == 3 and len(values) != len(stack):
             raise InputError(f"{name}: there are {len(values)} for {len(stack)} sinograms")
     if not method.takes_negative_bins and (negative := np.count_nonzero(stack < 0)):
-        warn(negative_bins_notice(str(negative), method.kind or type(method).__name__))
+        warn(negative_bins_notice(str(negative), kind_of(type(method))))
 
     images = np.empty((len(stack), *model.image_shape), np.float32)
     for run in stacks.runs(len(stack)):

@@ -5,7 +5,7 @@ A = efficiency · detector blur · attenuation · geometry · positron range, on
 
 import copy
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -55,8 +55,9 @@ class Model:
         self.image_shape, self.sinogram_shape = projector.image_shape, projector.sinogram_shape
         for name, values in zip(_PER_BIN, (efficiency, transmission, background), strict=True):
             setattr(self, name, self._per_bin(values, name))
-        if not (detector_fwhm_mm >= 0 and positron_fwhm_mm >= 0):
-            raise InputError("detector_fwhm_mm and positron_fwhm_mm must be 0 or more")
+        self._check_depths()
+        if not (0 <= detector_fwhm_mm < np.inf and 0 <= positron_fwhm_mm < np.inf):
+            raise InputError("detector_fwhm_mm and positron_fwhm_mm must be finite, and 0 or more")
         self.detector_fwhm_mm, self.positron_fwhm_mm = detector_fwhm_mm, positron_fwhm_mm
         self.labels = labels
         self.angles = np.arange(self.scanner.angles)
@@ -69,7 +70,7 @@ class Model:
 
     def forward(self, x: Any) -> Array:
         """A·x: the expected true counts."""
-        return self._apply(lambda block: self._forward(block, 0.0), x, self.image_shape)
+        return self._apply(lambda model, block: model._forward(block, 0.0), x, self._depth)
 
     def expected(self, x: Any) -> Array:
         """A·x + background."""
@@ -77,27 +78,21 @@ class Model:
         if known and np.shape(x) == known[0].shape and not formulas.distance(x, known[0]).any():
             self._tally.projections += 1
             return known[1]
-        return self._apply(lambda block: self._forward(block, self.background), x, self.image_shape)
+        depth = len(self.background) if self.background.ndim == 3 else self._depth
+        return self._apply(lambda model, block: model._forward(block, model.background), x, depth)
 
     def back(self, y: Any) -> Array:
         """Aᵀ·y."""
-        return self._apply(self._back, y, self.sinogram_shape, to_image=True)
+        return self._apply(Model._back, y, self._depth, to_image=True)
 
     def back_squared(self, y: Any) -> Array:
         """Σ_i A_ij²·y_i, which is the variance of Aᵀ·y when y holds the variances of the bins."""
-
-        def squared(block: Array) -> Array:
-            self._tally.projections += len(self.angles) / self.scanner.angles
-            rays = self._blurred_rays if self.blurs else self._rays
-            return rays.back(formulas.multiply(block, self._gain_squared), squared=True)
-
-        return self._apply(squared, y, self.sinogram_shape, to_image=True)
+        return self._apply(Model._back_squared, y, self._depth, to_image=True)
 
     @functools.cached_property
     def sensitivity(self) -> Array:
         """Aᵀ·1: an image, or one for each replicate where their models differ."""
-        spent = self._tally.projections
-        lanes = max(len(a) if a.ndim == 3 else 0 for a in (self.efficiency, self.transmission))
+        spent, lanes = self._tally.projections, self._depth
         ones = np.ones((lanes, *self.sinogram_shape) if lanes else self.sinogram_shape, np.float32)
         image = self.back(ones)
         self._tally.projections = spent
@@ -140,10 +135,10 @@ class Model:
         def pick(values: Array) -> Array:
             if values.ndim < 3:
                 return values.copy()
-            return values[which].copy() if isinstance(which, int) else _padded(values[which])
+            return _padded(values[which]) if isinstance(which, slice) else values[which].copy()
 
         part = self._changed(pick)
-        part.seeds = self.seeds[slice(which, which + 1) if isinstance(which, int) else which]
+        part.seeds = self.seeds[which] if isinstance(which, slice) else self.seeds[which:][:1]
         part.labels = None if self.labels is None else pick(self.labels)
         part._tally = _Tally()
         return part
@@ -151,6 +146,7 @@ class Model:
     def with_background(self, background: Any) -> Self:
         other = self._changed(lambda values: values)
         other.background = self._per_bin(background, "background")
+        other._check_depths()
         return other
 
     def random(self, lanes: int = 1) -> list[np.random.Generator]:
@@ -165,6 +161,10 @@ class Model:
     def operator(self) -> Any:
         """A as a scipy `LinearOperator` on flattened images."""
         from scipy.sparse.linalg import LinearOperator
+
+        if self._depth:
+            _shared(self.efficiency * self.transmission)
+            return self.replicates(0).operator()
 
         def forward(x: Array) -> Array:
             return self.forward(x.T.reshape(-1, *self.image_shape)).reshape(-1, shape[0]).T
@@ -212,6 +212,11 @@ class Model:
         x = self._rays.back(y)
         return formulas.multiply(self._spread(x), self._inside) if self.positron_fwhm_mm else x
 
+    def _back_squared(self, y: Array) -> Array:
+        self._tally.projections += len(self.angles) / self.scanner.angles
+        rays = self._blurred_rays if self.blurs else self._rays
+        return rays.back(formulas.multiply(y, self._gain_squared), squared=True)
+
     def _spread(self, x: Array) -> Array:
         return filters.gaussian(x, self.positron_fwhm_mm / self.grid.pixel_mm)
 
@@ -220,7 +225,14 @@ class Model:
 
     @functools.cached_property
     def _rays(self) -> Rays:
-        return self.projector.rays(self._subset[1])[self._subset[0]]
+        """Positrons carry activity past the support's edge, where some angles still see it."""
+        index, subsets = self._subset
+        return self.projector.rays(subsets, masked=not self.positron_fwhm_mm)[index]
+
+    @functools.cached_property
+    def _depth(self) -> int:
+        """How many replicates have an A of their own: 0 where all share one."""
+        return max(len(a) if a.ndim == 3 else 0 for a in (self.efficiency, self.transmission))
 
     @functools.cached_property
     def _inside(self) -> Array:
@@ -246,7 +258,7 @@ class Model:
         def gaussian(length: int, fwhm: float) -> Any:
             return csr_array(filters.gaussian_matrix(length, fwhm).astype(np.float32))
 
-        matrix = self.projector.transposed(self.angles, masked=True).T
+        matrix = self.projector.transposed(self.angles, masked=not self.positron_fwhm_mm).T
         if self.positron_fwhm_mm:
             fwhm = self.positron_fwhm_mm / self.grid.pixel_mm
             spread = kron(*(gaussian(length, fwhm) for length in self.image_shape), "csr")
@@ -258,10 +270,36 @@ class Model:
         return matrix
 
     def _apply(
-        self, step: Any, values: Any, shape: tuple[int, int], to_image: bool = False
+        self,
+        step: Callable[["Model", Array], Array],
+        values: Any,
+        depth: int,
+        to_image: bool = False,
     ) -> Array:
-        array = stacks.checked(values, shape, "a sinogram" if to_image else "an image")
-        return stacks.through(step, array, self.image_shape if to_image else self.sinogram_shape)
+        """`step` on each block of `values`. It differs between `depth` replicates, or none."""
+        given, made = (self.image_shape, self.sinogram_shape)[:: -1 if to_image else 1]
+        array = stacks.checked(values, given, "a sinogram" if to_image else "an image")
+        if depth > 1 and array.ndim == 2:
+            array = np.broadcast_to(array, (depth, *given))
+        if depth > 1 and array.size != depth * given[0] * given[1]:
+            raise InputError(
+                f"this model holds {depth} replicates: give it one array, or one for each, "
+                f"not the shape {array.shape}"
+            )
+        if depth <= 1 or depth in blocks.WIDTHS:
+            return stacks.through(functools.partial(step, self), array, made)
+        stack, parts = array.reshape(depth, *given), []
+        for run in stacks.runs(depth):
+            part = self.replicates(run)
+            part._tally = self._tally
+            parts.append(stacks.through(functools.partial(step, part), stack[run], made))
+        return np.concatenate(parts).reshape(*array.shape[:-2], *made)
+
+    def _check_depths(self) -> None:
+        depths = {name: len(a) for name in _PER_BIN if (a := getattr(self, name)).ndim == 3}
+        if len(set(depths.values())) > 1:
+            found = ", ".join(f"{name} has {depth}" for name, depth in depths.items())
+            raise InputError(f"stacks must have one member for each replicate, but {found}")
 
     def _changed(self, change: Any) -> Self:
         other = copy.copy(self)
@@ -275,9 +313,8 @@ class Model:
 
     def _per_bin(self, values: Any, name: str) -> Array:
         array = np.asarray(0.0 if values is None else values)
-        if array.shape[-2:] not in _FLAT:
-            array = stacks.checked(array, self.sinogram_shape, name)
-        array = array.astype(np.float32)
+        shape: Any = array.shape[-2:] if array.shape[-2:] in _FLAT else self.sinogram_shape
+        array = stacks.checked(array, shape, name).astype(np.float32)
         if not (np.isfinite(array).all() and (array >= 0).all()):
             raise InputError(f"{name} must be finite and not negative")
         if name != "background" and not array.any():
@@ -296,12 +333,16 @@ def _laid_out(values: Array) -> Array:
     return values.reshape(()) if values.shape == (1, 1) else values.copy()
 
 
-def _diagonal(values: Array, shape: tuple[int, int]) -> Any:
-    from scipy.sparse import diags_array
-
+def _shared(values: Array) -> Array:
     if values.ndim == 3 and (values != values[0]).any():
         raise InputError(
             "the replicates of this block have different models, so they share no matrix. "
             "Take model.replicates(i) for each."
         )
-    return diags_array(np.broadcast_to(values[0] if values.ndim == 3 else values, shape).ravel())
+    return values[0] if values.ndim == 3 else values
+
+
+def _diagonal(values: Array, shape: tuple[int, int]) -> Any:
+    from scipy.sparse import diags_array
+
+    return diags_array(np.broadcast_to(_shared(values), shape).ravel())

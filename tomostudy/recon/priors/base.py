@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar, Self
 
+from tomostudy.core import functions
 from tomostudy.core.arrays import Array
 from tomostudy.core.kinds import Family
 from tomostudy.core.spec import Spec
@@ -53,4 +54,15 @@ class Prior(Spec):
         return getattr(cls, name, None) is not getattr(Prior, name, None)
 
 
-PRIORS = Family("prior", Prior)
+class _FromFunction(Prior):
+    """`function(x, **parameters)` is the gradient."""
+
+    def gradient(self, x: Array) -> Array:
+        return functions.call(self, x)
+
+
+def _as_prior(function: Any) -> type[Prior]:
+    return functions.as_spec(function, _FromFunction, ("x",))
+
+
+PRIORS = Family("prior", Prior, _as_prior)

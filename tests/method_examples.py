@@ -1,0 +1,33 @@
+"""An example of every registered method. One that is missing here fails each test of them all."""
+
+import pytest
+
+from tomostudy.recon import METHODS
+
+PARAMETERS = {
+    "fbp": {},
+    "mlem": {},
+    "osem": {"subsets": 3},
+    "osl": {"beta": 0.5},
+    "ems": {"fwhm_mm": 2.0},
+    "sato-pml": {"start_beta": "random"},
+    "sato-ems": {"start_fwhm_pixels": "random"},
+    "iif": {"beta": 0.5, "sigma_range": 1.0},
+    "negml": {"psi": 16},
+    "aml": {"lower_bound": -2.0},
+    "map": {"beta": 0.5},
+    "ramla": {"subsets": 3},
+    "pwls": {"beta": 0.5},
+}
+
+
+def example(kind, iterations=10, **changes):
+    cls = METHODS.members[kind]
+    length = {"iterations": iterations} if "iterations" in cls.model_fields else {}
+    return cls(**length | PARAMETERS[kind] | changes)
+
+
+def every_method(*having):
+    """Parametrise `kind` over the registered methods that have these parameters."""
+    kinds = [k for k, cls in METHODS.members.items() if set(having) <= cls.model_fields.keys()]
+    return pytest.mark.parametrize("kind", kinds)
