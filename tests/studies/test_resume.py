@@ -73,6 +73,20 @@ def test_a_stopped_run_goes_on(tmp_path, undisturbed, number, jobs, status):
     assert summary(tmp_path / "out") == undisturbed
 
 
+def test_workers_that_are_still_starting_leave_ctrl_c_to_their_parent(tmp_path):
+    def importing():
+        workers = [p for p in family(process) if "LokyProcess" in " ".join(p.cmdline())]
+        return any("numpy" in part.path for p in workers for part in p.memory_maps())
+
+    prepared(tmp_path)
+    (tmp_path / "hold").write_text("1")
+    with running(tmp_path) as process:
+        until(importing, process)
+        os.killpg(process.pid, signal.SIGINT)
+        said = process.communicate()[1]
+    assert process.returncode == 130 and "Traceback" not in said
+
+
 def test_a_killed_worker_is_replaced(tmp_path, undisturbed):
     prepared(tmp_path)
     with running(tmp_path) as process:

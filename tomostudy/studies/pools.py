@@ -70,12 +70,18 @@ class Processes(Pool):
 
     def submit(self, task: Task) -> "Future[Answer]":
         packed = parcel(task)
+
+        def send() -> "Future[Answer]":
+            executor = self._executor()
+            with _deaf_children():
+                return executor.submit(work_on_parcel, *packed)
+
         try:
-            return self._executor().submit(work_on_parcel, *packed)
+            return send()
         except Exception as error:
             if not self.lost(error):
                 raise
-            return self._executor().submit(work_on_parcel, *packed)  # on a fresh set of workers
+            return send()  # to a fresh set of workers
 
     def lost(self, error: BaseException) -> bool:
         from concurrent.futures.process import BrokenProcessPool
@@ -84,6 +90,22 @@ class Processes(Pool):
 
     def abandon(self) -> None:
         self._executor().shutdown(wait=True, kill_workers=True)
+
+
+@contextlib.contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Workers started in the block do not hear Ctrl-C, even while they are still importing."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # its first start would clear the mask
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _serve(parent: int, _path: tuple[str, ...]) -> None:
