@@ -54,14 +54,14 @@ def sections(runs: Runs) -> list[Section]:
         Picture(
             "fig-6",
             "Fig. 6. (a) The least error within 100 iterations, as mean ± 1.96 SD. Triangles mark "
-            "our minima, and crosses the paper's. (b, c) One replicate at those β and its best "
+            "our minima, and crosses the paper's. (b, c) One replicate at our β and its best "
             "iteration, which use the truth. (d) Their middle columns.",
             partial(_search, search),
         ),
         Picture(
             "fig-7",
-            "Fig. 7. Processor time for one replicate's iteration, averaged over five iterations. "
-            "It depends on the machine and its load, and changes from run to run.",
+            "Fig. 7. Processor time for one replicate's iteration: mean ± se of each five but the "
+            "first. It depends on the machine and its load, and changes from run to run.",
             partial(_times, runs["timing"]),
         ),
         Picture(
@@ -199,9 +199,9 @@ def _search(results: Results) -> "Figure":
         title = f"({letter}) {_name(best)}"
         drawn = panels.show(axes[letter], best.image("example"), best.scene.truth, title=title)
         figure.colorbar(drawn, label=_UNIT, shrink=0.85)
-    axes["a"].set(title="(a)", xlabel="β", ylabel="Least MSE (%)", xscale="log", yscale="log")
-    for ticks in (axes["a"].yaxis.set_major_formatter, axes["a"].yaxis.set_minor_formatter):
-        ticks("{x:g}")
+    least = min(mse(found.best).value for found in searches.values())
+    axes["a"].set(title="(a)", xlabel="β", ylabel="Least MSE (%)", xscale="log")
+    axes["a"].set_ylim(0.6 * least, 2 * least)
     axes["a"].legend()
     _columns(axes["d"], [found.best for found in searches.values()])
     axes["d"].set_title("(d)")

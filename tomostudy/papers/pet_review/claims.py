@@ -7,6 +7,8 @@ from tomostudy.papers.base import Runs
 from tomostudy.papers.claims import Claim, above, below, between, near
 from tomostudy.papers.pet_review import lesions, variance
 from tomostudy.papers.pet_review.convergence import MILD, ML, STRONG, climbs, summit
+from tomostudy.reports.text import shown
+from tomostudy.studies.comparison import Curve
 from tomostudy.studies.results import Results
 from tomostudy.studies.setting import Setting
 
@@ -35,7 +37,21 @@ def _contrast(runs: Runs) -> Iterator[Claim]:
                 note=f"{_ORDERING} The least over the three noise levels"
                 + " and both pixel sizes" * (theirs == "FBP")
                 + ".",
+                cause=_other_readings(curves, lesion) if theirs == "OSEM" else "",
             )
+
+
+def _other_readings(curves: dict[str, Curve], lesion: str) -> str:
+    longer, huber = (
+        shown(lesions.least_lead(curves[ours], [curves[theirs]], lesion))
+        for ours, theirs in (("MAP", "OSEM, run longer"), ("MAP, Huber", "OSEM"))
+    )
+    return (
+        "The order depends on how each is smoothed, which the review does not say. OSEM stopped "
+        "early sharpens a hot lesion sooner than its background, and the quadratic prior does not "
+        f"spare it. Against 24 iterations of OSEM, MAP's least lead is {longer}. With the Huber "
+        f"prior, against 6 iterations, it is {huber}."
+    )
 
 
 def _detection(runs: Runs) -> Iterator[Claim]:
@@ -45,7 +61,7 @@ def _detection(runs: Runs) -> Iterator[Claim]:
             f"Section 6 (stand-in): higher contrast means better detection. AUC of {ours} less "
             "that of FBP",
             0,
-            lesions.mean_auc(curves[ours], "auc_cho") - lesions.mean_auc(curves["FBP"], "auc_cho"),
+            lesions.averaged(curves[ours], "auc_cho") - lesions.averaged(curves["FBP"], "auc_cho"),
             note=f"{_ORDERING} The Hotelling observer's mean over the four lesions, at a noise of "
             f"{lesions.LEVELS[1]}.",
         )
@@ -116,6 +132,9 @@ def _limits(results: Results) -> Iterator[Claim]:
         0,
         likelihood["RAMLA"].last - likelihood["OSEM"].last,
         note=_ORDERING,
+        cause="The claim is of the limit, and this run is too short for it: RAMLA's steps shrink "
+        "long before OSEM stalls. On the first replicate at the default size, RAMLA with a decay "
+        "of 0.01 in place of 0.1 was 8 behind OSEM after 300 iterations, and 8 ahead after 1,200.",
     )
     unit = "We take a solver within 1 of the highest log-posterior to have converged."
     for bounded, solvers, name, beta, what in (

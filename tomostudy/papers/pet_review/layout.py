@@ -68,13 +68,15 @@ def _contrast_section(curves: dict[str, Curve]) -> Section:
 
 
 def _detection_section(curves: dict[str, Curve]) -> Section:
+    labels = {
+        "auc_cho": "AUC, Hotelling",
+        "auc_npw": "AUC, non-prewhitening",
+        "contrast": "contrast recovery",
+    }
     rows = []
-    for name, curve in curves.items():
-        row: list[Any] = [name]
-        for metric in ("auc_cho", "auc_npw"):
-            auc = lesions.mean_auc(curve, metric)
-            row += [auc, auc - lesions.mean_auc(curves["FBP"], metric)]
-        rows.append(row)
+    for metric, label in labels.items():
+        fbp, osem, map_ = (lesions.averaged(curves[n], metric) for n in ("FBP", "OSEM", "MAP"))
+        rows.append([label, fbp, osem, map_, osem - fbp, map_ - osem])
     items: list[Any] = [
         Picture(
             "detectability",
@@ -84,9 +86,9 @@ def _detection_section(curves: dict[str, Curve]) -> Section:
         ),
         Table(
             "matched-auc",
-            f"The area under the ROC curve at a noise of {lesions.LEVELS[1]}, averaged over the "
-            "stand-in's four lesions. Differences are paired.",
-            ["method", "Hotelling", "Hotelling less FBP's", "non-prewhitening", "that less FBP's"],
+            f"At a noise of {lesions.LEVELS[1]}, averaged over the stand-in's four faint lesions. "
+            "Differences are paired.",
+            ["measure", "FBP", "OSEM", "MAP", "OSEM − FBP", "MAP − OSEM"],
             rows,
         ),
     ]

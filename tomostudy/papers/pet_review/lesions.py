@@ -42,7 +42,7 @@ def least_lead(ours: Curve, rivals: Sequence[Curve], lesion: str) -> Estimate:
     return leads[np.argmin([lead.value for lead in leads])]
 
 
-def mean_auc(curve: Curve, metric: str) -> Estimate:
+def averaged(curve: Curve, metric: str) -> Estimate:
     """Over the lesions, at the middle noise level."""
     first, *others = (matched(curve, lesion, metric, LEVELS[1]) for lesion in LESIONS)
     return sum(others, first) / len(LESIONS)

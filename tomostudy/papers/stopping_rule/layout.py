@@ -164,7 +164,8 @@ def _scatter(
     for (name, other), dash in zip(others.items(), style.DASHES, strict=False):
         left.hist(other, bins, histtype="step", color="k", linestyle=dash, label=name)
     left.set(title="A", xlabel=label, ylabel="Objects")
-    left.legend()
+    left.margins(y=0.25)
+    left.legend(loc="upper right")
     right.plot(counts, values, linestyle="", markersize=1.5, **look(method))
     ends = protocol.COUNT_RANGE
     if one_sided:
