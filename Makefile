@@ -19,6 +19,7 @@ lint: .venv/.installed-dev
 
 # Peers that are not installed are skipped. To have them all: .venv/bin/pip install -e '.[bench]'
 bench: .venv/.installed
+	$(BIN)/python -m compileall -q tomostudy
 	$(BIN)/python benchmarks/iterations.py
 	$(BIN)/python benchmarks/whole_study.py
 	$(BIN)/python benchmarks/scaling.py

@@ -84,6 +84,13 @@ def test_a_best_setting_at_the_end_of_its_sweep_is_pointed_out(results):
     assert inside.notices == []
 
 
+@pytest.mark.parametrize("widest, warned", [(0.9, True), (1.0, False)])
+def test_a_sweep_that_cannot_be_extended_is_not_pointed_out(widest, warned):
+    sharp = run(study(methods={"kind": "fbp", "cutoff": [0.2, 0.4, widest]}, counts=1e7))
+    assert sharp.best()[0].labels["cutoff"] == widest
+    assert [notice.kind for notice in sharp.notices] == ["sweep-end"] * warned
+
+
 def test_the_replicates_needed_give_the_precision():
     needed = int(run(study(replicates=64)).replicates_needed(0.002)["needed"].item())
     rms = run(study(replicates=needed)).settings[0].estimate("rms")

@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 
 from tomostudy.core import limits
 from tomostudy.core.errors import InputError, suggest
+from tomostudy.core.fingerprint import plain
 from tomostudy.core.kinds import kind_of
 from tomostudy.core.spec import Spec
 from tomostudy.phantoms.drawing import Drawing, add_region, check_contrasts, checked
-from tomostudy.phantoms.identity import plain
 from tomostudy.phantoms.shapes import Region
 from tomostudy.phantoms.spots import Spot, fill, levels, outline
 from tomostudy.scanner.geometry import Grid

@@ -21,9 +21,9 @@ from pydantic import (
 from tomostudy.core import inputs, limits
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, warn
+from tomostudy.core.fingerprint import plain
 from tomostudy.phantoms.base import Phantom
 from tomostudy.phantoms.drawing import Drawing, amounts, checked, numbers, whole_numbers
-from tomostudy.phantoms.identity import plain
 from tomostudy.phantoms.labels import paint, tissues
 from tomostudy.scanner.geometry import Grid
 

@@ -77,12 +77,23 @@ def _method(recipe: Recipe) -> dict[str, Any]:
         "citations": _citations(recipe.method),
         "parameters": recipe.described[0],
         "swept": list(recipe.swept),
+        "bounds": _bounds(recipe.method),
         "best": {
             key: list(dict.fromkeys(choice[key] for choice in recipe.choices))
             for key in (recipe.choices[0] if recipe.choices else ())
         },
         "target_fwhm_mm": recipe.target_fwhm_mm,
     }
+
+
+def _bounds(spec: Spec) -> dict[str, list[float]]:
+    """For each parameter, the values that are allowed and have none allowed beyond them."""
+    ends = {
+        key: [getattr(c, end) for c in field.metadata for end in ("ge", "le") if hasattr(c, end)]
+        for key, field in type(spec).model_fields.items()
+    }
+    numbers = {k: [v for v in values if isinstance(v, int | float)] for k, values in ends.items()}
+    return {key: values for key, values in numbers.items() if values}
 
 
 def _citations(spec: Spec) -> list[str]:

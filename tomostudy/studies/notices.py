@@ -84,25 +84,23 @@ def _cautions(own: Sequence[Setting]) -> Iterator[Notice]:
 
 
 def _sweep_ends(own: Sequence[Setting]) -> Iterator[Notice]:
-    """An end at zero is a natural one: there is nothing beyond it to try."""
+    """An end at zero, or at a parameter's bound, is natural: there is nothing beyond it to try."""
+    bounds = own[0].details.get("bounds", {})
     ends: dict[str, list[str]] = {}
     for group in comparison.by_method(own, "rms", "image"):
         best = comparison.best(group, "rms", "image")
         hits = [
-            f"{key} = {best.swept[key]:g}"
+            (key, best.swept[key])
             for key, values in comparison.numeric_sweeps(group).items()
-            if best.swept[key] in (values[0], values[-1]) and best.swept[key] != 0
+            if best.swept[key] in (values[0], values[-1])
         ]
         for key, values in best.details["best"].items():
             if len(values) > 1 and all(type(value) in (int, float) for value in values):
                 picks = best.values(f"best_{key}")
-                hits += [
-                    f"{key} = {v:g}"
-                    for v in (min(values), max(values))
-                    if v and (picks == v).mean() > 0.25
-                ]
-        for hit in hits:
-            ends.setdefault(hit, []).append(labels.text(best.scene.labels))
+                hits += [(key, v) for v in (min(values), max(values)) if (picks == v).mean() > 0.25]
+        for key, value in hits:
+            if value not in (0, *bounds.get(key, ())):
+                ends.setdefault(f"{key} = {value:g}", []).append(labels.text(best.scene.labels))
     for hit, scenes in ends.items():
         more = f"; and {len(scenes) - _EXAMPLES} more" if len(scenes) > _EXAMPLES else ""
         yield Notice(
