@@ -47,14 +47,18 @@ class Rays:
         return self._layouts[forward]
 
     def _lay_out(self, forward: bool) -> BlockMatrix:
-        """The tiles hold 64 lanes of input in a first-level cache of 32 to 48 KiB."""
+        """Input tiles are about the size of a first-level cache, at 64 lanes.
+
+        Output tiles are larger, so that the input comes less often from a far cache. Their size
+        does not change the order of any sum.
+        """
         image, sinogram = self._image, self._sinogram
         if forward:
             csr = self._transposed.T.tocsr()
-            views = tiles(sinogram, 16, sinogram[1])
+            views = tiles(sinogram, 64, sinogram[1])
             return BlockMatrix(csr, sinogram, views, tiles(image, 10, 16))
         views = tiles(sinogram, 8, sinogram[1])
-        return BlockMatrix(self._transposed, image, tiles(image, 8, 8), views)
+        return BlockMatrix(self._transposed, image, tiles(image, 16, 16), views)
 
 
 def _timed(matrix: BlockMatrix, block: Array, squared: bool) -> Array:
