@@ -58,7 +58,8 @@ def _cautions(own: Sequence[Setting]) -> Iterator[Notice]:
 
     if negative := totals("negative_bins"):
         mean = sum(negative.values()) / sum(setting.n for setting in negative)
-        yield Notice("negative-bins", negative_bins_notice(f"In each sinogram, {mean:,.4g}", name))
+        count = f"{mean:,.0f}" if mean >= 100 else f"{mean:.3g}"
+        yield Notice("negative-bins", negative_bins_notice(f"In each sinogram, {count}", name))
     if clamped := totals("clamped"):
         worst = max(clamped, key=lambda setting: clamped[setting] / setting.n)
         yield Notice(

@@ -76,7 +76,6 @@ def _mlem(mlem: View) -> Iterator[Claim]:
         20,
         _crossing(mlem, 0.1),
         note="The paper says 10, from a logarithmic axis. We allow a factor of two.",
-        cause=causes.CROSSING,
     )
     warm = {key: _worst([view], ["warm"]) for key, view in views.items()}
     text = "MLEM, {}: largest warm bias"
@@ -97,7 +96,6 @@ def _mlem(mlem: View) -> Iterator[Claim]:
             0,
             size[more] - size[less],
             note=f"{_ORDER} The sizes of the cold and warm bias are averaged.",
-            cause=causes.HANDLING,
         )
 
 
@@ -121,7 +119,6 @@ def _negml(first: View) -> Iterator[Claim]:
             UNBIASED,
             _worst([view for psi, view in by_psi[key].items() if psi >= 16]),
             note=_FREE,
-            cause=causes.BUMP,
         )
     bump = {case: largest(curve.values()) for case, curve in cold.items()}
     for psi in (1, 4):
@@ -133,7 +130,6 @@ def _negml(first: View) -> Iterator[Claim]:
             max(curve, key=lambda counts: abs(curve[counts].value)) / psi,
             note="The paper says “around ψ”. We allow a factor of three. It is the frame with "
             "the largest estimate, and has no standard error.",
-            cause=causes.PEAK,
         )
     for text, more, less in (
         ("with unsmoothed than with smoothed randoms, at ψ = 4", ("delayed", 4), ("smoothed", 4)),
@@ -158,13 +154,13 @@ def _aml(first: View) -> Iterator[Claim]:
         0,
         effect.pop("delayed") - max(effect.values(), key=float),
         note=f"{_ORDER} {_LOW}",
-        cause=causes.AML_HANDLING,
     )
     yield below(
         "AML from |A| = 1000, any randoms treatment: largest cold or warm bias in any frame",
         UNBIASED,
         _worst([view for views in by_bound.values() for a, view in views.items() if a <= -1000]),
         note="The paper's bound for “high values of |A|”, which we take to be its two highest.",
+        cause=causes.DEEP,
     )
 
 
@@ -186,7 +182,6 @@ def _hot(first: View) -> Iterator[Claim]:
         0,
         min(sizes.values(), key=float) - abs(longest.method("MLEM").bias("hot")),
         note=_ORDER,
-        cause=causes.HOT,
     )
 
 
@@ -203,7 +198,6 @@ def _threefold(first: View, threefold: View) -> Iterator[Claim]:
         UNBIASED,
         _worst([threefold.method("NEGML", 16)], ["cold"]),
         note=_FREE,
-        cause=causes.BUMP,
     )
 
 
@@ -227,8 +221,8 @@ def _two_frames(two: View) -> Iterator[Claim]:
             for other in ("FBP", "MLEM")
         )
         text = f"{name}: ROI variance over that of"
-        yield below(f"{text} FBP", 1, largest(fbp), note=note, cause=causes.OVER_FBP)
-        yield above(f"{text} MLEM", 1, min(mlem, key=float), note=note, cause=causes.UNDER_MLEM)
+        yield below(f"{text} FBP", 1, largest(fbp), note=note)
+        yield above(f"{text} MLEM", 1, min(mlem, key=float), note=note)
 
 
 def converging(frame: View) -> dict[tuple[str, float | None], View]:
@@ -292,5 +286,4 @@ def _angles(second: View) -> Iterator[Claim]:
             UNBIASED,
             abs(many - few),
             note=f"Averaged over the frames. {_CHANGE}",
-            cause=causes.ANGLES,
         )

@@ -268,6 +268,7 @@ def _mean_and_variance(view: View) -> "Figure":
     entries = {}
     for row, (counts, frame) in zip(axes, view.frames().items(), strict=True):
         for ax, region in zip(row, REGIONS, strict=True):
+            ax.ticklabel_format(style="plain")  # a power of ten would lie over the axis's label
             for which in drawn:
                 one = frame.method(*which)
                 look = _look(which, drawn) | {"markersize": 4, "elinewidth": 0.3, "ls": ""}
