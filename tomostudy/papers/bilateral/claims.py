@@ -27,6 +27,10 @@ _GAP = PRINTED[TV][1] - PRINTED[IIF][1]
 _HALF_GAP = "Tolerance: half the gap on which the paper's ranking rests."
 _STEP = (0.5 - 0.001) / 99
 _UNTRIED = "Our phantom is a stand-in. No other was tried for this claim."
+_UNSTABLE = (
+    "At the paper's β of 0.01 the one-step-late update is unstable on our stand-in, and leaves "
+    "bright dots. At the default size, half that β gives 29 to 47 % less noise than ML-EM."
+)
 
 
 def every(runs: Runs) -> list[Claim]:
@@ -186,7 +190,7 @@ def _stand_in(results: Results) -> Iterator[Claim]:
             f"Stand-in for Fig. 9: ML-EM is noisier than {method} (least excess in SD, %)",
             0,
             _least_rise(*zip(own, plain, strict=True)),
-            cause=_UNTRIED,
+            cause=_UNSTABLE if method == TV else _UNTRIED,
         )
     leads = {a.labels["phantom"]: mse(a) - mse(b) for a, b in zip(tv, iif, strict=True)}
     each = "; ".join(f"{name}, {shown(value)}" for name, value in leads.items())

@@ -164,7 +164,7 @@ def _scatter(
     for (name, other), dash in zip(others.items(), style.DASHES, strict=False):
         left.hist(other, bins, histtype="step", color="k", linestyle=dash, label=name)
     left.set(title="A", xlabel=label, ylabel="Objects")
-    left.margins(y=0.25)
+    left.margins(y=0.4)  # room for the legend
     left.legend(loc="upper right")
     right.plot(counts, values, linestyle="", markersize=1.5, **look(method))
     ends = protocol.COUNT_RANGE
