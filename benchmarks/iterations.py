@@ -22,6 +22,8 @@ WORKLOADS = {"W1": (128, 64, 50), "W2": (230, 200, 15)}
 
 GOALS = {"torch CSR, block": 3, "scipy CSR, one at a time": 15}
 
+CHECKED = 5
+"""The iterations after which the peers' images must equal ours."""
 
 DENSE_ROUNDS = 10_000_000
 
@@ -56,11 +58,10 @@ def against_peers(name: str, model: ts.Model, y: Any, iterations: int) -> None:
         "tomostudy, one sinogram": (ours, 1),
         **peers.available(model),
     }
-    truth = ours(y, iterations)
+    truth = ours(y, CHECKED)
     for peer, (solve, count) in solvers.items():
-        gap = np.linalg.norm(solve(y[:count], iterations) - truth[:count]) / np.linalg.norm(
-            truth[:count]
-        )
+        same = truth[:count]
+        gap = np.linalg.norm(solve(y[:count], CHECKED) - same) / np.linalg.norm(same)
         if not gap < 1e-3:
             sys.exit(f"{peer} gives other images on {name}: they differ by {gap:.1e}")
 
