@@ -97,6 +97,8 @@ def test_reconstruct_gives_the_object_back(tmp_path, monkeypatch, measured, line
     [
         ("--out plain.npy --overwrite", "overwrite the input"),
         ("--out image.jpg", "must end in"),
+        ("--out mu.npy/x.npy", "not a folder"),
+        ("--out x.npy --method fbp --iterations 3", "--iterations: fbp"),
         ("--out x.npy --method mlme", "Did you mean 'mlem'"),
         ("--out x.npy --method osl", "--set beta=VALUE"),
         ("--out x.npy --set beta", "KEY=VALUE"),
@@ -121,3 +123,10 @@ def test_a_measured_plane_reconstructs(tmp_path, samples, method):
     sinogram, image = files.read_sinogram(data, slice=13), np.load(out)
     per_view = sinogram.values.sum(axis=1).mean()
     assert image.sum() * sinogram.bin_mm == pytest.approx(per_view, rel=0.05)
+
+
+def test_reconstruct_keeps_a_file_where_its_interfile_data_would_go(tmp_path, measured):
+    (tmp_path / "image.v").write_text("precious")
+    done = command("reconstruct", tmp_path / "plain.npy", "--out", tmp_path / "image.hv")
+    assert done.status == 2 and "image.v exists" in done.err
+    assert (tmp_path / "image.v").read_text() == "precious"

@@ -47,6 +47,8 @@ class Data:
 def method(kind: str, settings: Sequence[str], iterations: int | None) -> Method:
     with under("--method"):
         cls = METHODS.find(kind)
+    if iterations is not None and "iterations" not in cls.model_fields:
+        raise InputError(f"--iterations: {kind} does not iterate. Leave it out.")
     table: dict[str, Any] = {} if iterations is None else {"iterations": iterations}
     for setting in settings:
         key, equals, value = (part.strip() for part in setting.partition("="))
@@ -78,7 +80,10 @@ def reconstruct(
         for p in (data.sinogram, data.background, data.efficiency, data.attenuation)
         if p
     }
-    for path in (out, preview):
+    data_file = [out.with_suffix(".v")] if suffix == ".hv" else []
+    if blocker := next((p for p in out.parents if p.exists() and not p.is_dir()), None):
+        raise InputError(f"--out: {blocker} is a file, not a folder. Choose another place.")
+    for path in (out, *data_file, preview):
         if path.resolve() in given:
             raise InputError(f"--out: that would overwrite the input {path}. Choose another name.")
         if path.exists() and not overwrite:
