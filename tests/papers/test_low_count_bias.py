@@ -60,7 +60,7 @@ def test_a_wrong_aml_turns_its_claims_to_differs(outcome, runs, tmp_path):
         (right.verdict, other.verdict)
         for right, other in zip(outcome.claims, paper.claims(runs | wrong), strict=True)
         # At this size the step from A = -5 to -50 is lost in the noise.
-        if right.claim.endswith("A = -1 than -5") or right.claim.startswith("AML, A = ")
+        if right.claim.endswith(("A = -1 than -5", "raises the cold bias at low counts"))
     ]
     assert pairs == [("agrees", "differs")] * 3
 

@@ -29,6 +29,18 @@ def test_every_figure_and_table_is_written(outcome):
     assert not outcome.alerts
 
 
+def test_opening_a_papers_folder_points_to_its_studies(outcome):
+    with pytest.raises(ts.InputError, match=r"Name one, such as .*brain"):
+        ts.Results.open(outcome.page.parent)
+
+
+def test_the_plug_in_sd_is_that_of_the_first_replicate(runs):
+    study = PetReview("quick").studies()["brain"]
+    one, method = study.replay(0), study.recipes[0].method
+    sd = ts.metrics.predicted_sd(method, one.model, sinogram=one.sinogram, form="fourier")
+    assert runs["plug-in"].one().image("example") == pytest.approx(sd, rel=1e-3)
+
+
 def test_every_claim_is_computed(outcome):
     with (outcome.page.parent / "claims.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))

@@ -23,6 +23,7 @@ from study_kit import (
 )
 
 import tomostudy as ts
+from tomostudy.papers.bilateral import Bilateral
 from tomostudy.studies import pools
 
 distributed = pytest.importorskip("distributed")
@@ -94,6 +95,14 @@ def test_a_client_needs_no_shared_disk_and_builds_each_projector_once(tmp_path, 
     assert {len(built) for built in stamps.values()} == {1}
     run(described, tmp_path / "local")
     assert summary(tmp_path / "remote") == summary(tmp_path / "local")
+
+
+def test_a_paper_runs_on_a_cluster(tmp_path, cluster):
+    options = ("--quick", "--out", tmp_path, "--scheduler", cluster.address)
+    done = command("reproduce", "bilateral", *options)
+    assert done.status == 0 and "of 23 claims agree" in done.out + done.err
+    run(Bilateral("quick").studies()["search"], tmp_path / "local")
+    assert summary(tmp_path / "studies" / "search") == summary(tmp_path / "local")
 
 
 def test_code_that_the_workers_lack_is_explained(tmp_path, cluster, monkeypatch):

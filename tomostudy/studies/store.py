@@ -53,6 +53,10 @@ def read_manifest(path: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
+        if inner := sorted(path.parent.glob(f"studies/*/{MANIFEST}")):
+            raise InputError(
+                f"{path.parent} holds a paper's studies. Name one, such as {inner[0].parent}."
+            ) from None
         raise InputError(
             f"{path.parent} holds no results: it has no {MANIFEST}. Name the folder that a run "
             "wrote, or run the study again if it was stopped at its very start."

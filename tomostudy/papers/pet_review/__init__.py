@@ -1,9 +1,7 @@
 """Leahy and Qi (1998): contrast against noise, predicted variance, and the speed of solvers."""
 
-import functools
 from typing import Any
 
-from tomostudy.core.arrays import Array
 from tomostudy.papers.base import Paper, Runs
 from tomostudy.papers.claims import Claim
 from tomostudy.papers.pet_review import claims, layout, variance
@@ -41,12 +39,11 @@ class PetReview(Paper):
 
     def studies(self) -> dict[str, Study]:
         names = ("thorax", "detection", "brain", "solvers")
-        if self.size == "quick":
-            found = {name: self.load(name, **_quick(self.keys(name))) for name in names}
-            thorax = self.keys("thorax") | _quick(self.keys("thorax"))
-        else:
-            found, thorax = {name: self.load(name) for name in names}, self.keys("thorax")
-        return found | {"thorax-fine": Study(**_finer(thorax))}
+        changes = {name: _quick(self.keys(name)) if self.size == "quick" else {} for name in names}
+        return {name: self.load(name, **changes[name]) for name in names} | {
+            "thorax-fine": Study(**_finer(self.keys("thorax") | changes["thorax"])),
+            "plug-in": variance.plug_in_study(self.keys("brain") | changes["brain"]),
+        }
 
     def reductions(self) -> list[str]:
         quick = (
@@ -56,14 +53,10 @@ class PetReview(Paper):
         return [quick] if self.size == "quick" else []
 
     def claims(self, runs: Runs) -> list[Claim]:
-        return claims.every(runs, self._plug_in)
+        return claims.every(runs)
 
     def sections(self, runs: Runs) -> list[Section]:
-        return layout.sections(runs, self._plug_in)
-
-    @functools.cached_property
-    def _plug_in(self) -> Array:
-        return variance.plug_in(self.studies()["brain"])
+        return layout.sections(runs)
 
 
 def _finer(keys: dict[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from tomostudy.core.arrays import Array
 from tomostudy.papers.base import Runs
 from tomostudy.papers.claims import Claim, above, below, between, near
 from tomostudy.papers.pet_review import lesions, variance
@@ -10,16 +9,15 @@ from tomostudy.papers.pet_review.convergence import MILD, ML, STRONG, climbs, su
 from tomostudy.reports.text import shown
 from tomostudy.studies.comparison import Curve
 from tomostudy.studies.results import Results
-from tomostudy.studies.setting import Setting
 
 _ORDERING = "An ordering, so no tolerance."
 
 
-def every(runs: Runs, plug_in: Array) -> list[Claim]:
+def every(runs: Runs) -> list[Claim]:
     return [
         *_contrast(runs),
         *_detection(runs),
-        *_variance(runs["brain"].one(), plug_in),
+        *_variance(runs),
         *_speed(runs["solvers"]),
         *_limits(runs["solvers"]),
     ]
@@ -67,8 +65,8 @@ def _detection(runs: Runs) -> Iterator[Claim]:
         )
 
 
-def _variance(setting: Setting, plug_in: Array) -> Iterator[Claim]:
-    forms = variance.predictions(setting, plug_in)
+def _variance(runs: Runs) -> Iterator[Claim]:
+    setting, forms = runs["brain"].one(), variance.predictions(runs)
     for form, predicted in forms.items():
         yield near(
             f"Fig. 9 (stand-in), {form}: median of predicted over simulated SD in active pixels",

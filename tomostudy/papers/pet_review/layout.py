@@ -25,12 +25,12 @@ _FLOOR = 0.01
 _VARIANCE = "variance (activity²)"
 
 
-def sections(runs: Runs, plug_in: Array) -> list[Section]:
+def sections(runs: Runs) -> list[Section]:
     brain = runs["brain"].one()
     return [
         _contrast_section(lesions.sweeps(runs, "thorax", "thorax-fine")),
         _detection_section(lesions.sweeps(runs, "detection")),
-        _variance_section(brain, variance.predictions(brain, plug_in)),
+        _variance_section(brain, variance.predictions(runs)),
         _convergence_section(runs["solvers"]),
     ]
 

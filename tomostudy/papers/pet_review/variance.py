@@ -1,10 +1,15 @@
 """The predicted SD of MAP, pixel by pixel against the simulated SD."""
 
+from typing import Any
+
 import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.metrics.estimate import Estimate
 from tomostudy.metrics.predicted import predicted_sd
+from tomostudy.papers.base import Runs
+from tomostudy.recon import MAP
+from tomostudy.scanner.model import Model
 from tomostudy.studies.setting import Setting
 from tomostudy.studies.study import Study
 
@@ -13,17 +18,26 @@ CLOSE = 0.1
 """A pixel's prediction is close if it is within this fraction of its simulated SD."""
 
 
-def plug_in(study: Study) -> Array:
-    """The Fourier form from the first replicate's sinogram, with no knowledge of the object."""
-    one = study.replay(0, setting=0)
-    return predicted_sd(study.recipes[0].method, one.model, sinogram=one.sinogram, form="fourier")
+def plug_in(sinogram: Array, model: Model, beta: float, passes: int) -> Array:
+    """Not an image, but MAP's SD by the Fourier form, from one sinogram and no known object."""
+    method = MAP(solver="pcg", beta=beta, iterations=passes)
+    return predicted_sd(method, model, sinogram=sinogram, form="fourier")
 
 
-def predictions(setting: Setting, from_one_sinogram: Array) -> dict[str, Array]:
+def plug_in_study(brain: dict[str, Any]) -> Study:
+    """The brain study's first sinograms, so that the plug-in SD is stored as an example image."""
+    (method,) = brain["methods"]
+    entry = {"kind": plug_in, "beta": method["beta"], "passes": method["iterations"]}
+    changes = {"replicates": 2, "measures": {"images": "example"}, "methods": [entry]}
+    return Study(**brain | changes | {"name": "pet-review-plug-in"})
+
+
+def predictions(runs: Runs) -> dict[str, Array]:
+    setting = runs["brain"].one()
     return {
         "Fourier": setting.image("predicted_sd_fourier"),
         "fixed-point": setting.image("predicted_sd_fixed_point"),
-        "plug-in": from_one_sinogram,
+        "plug-in": runs["plug-in"].one().image("example"),
     }
 
 
