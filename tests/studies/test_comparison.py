@@ -91,6 +91,31 @@ def test_a_sweep_that_cannot_be_extended_is_not_pointed_out(widest, warned):
     assert [notice.kind for notice in sharp.notices] == ["sweep-end"] * warned
 
 
+def fragile(sinogram, model, cutoff=1.0, share=0.0):
+    """FBP, which fails on about this share of sinograms unless it smooths hard."""
+    if cutoff > 0.5 and sinogram.sum() > 1e4 + 100 * stats.norm.isf(share):
+        raise ArithmeticError
+    return ts.reconstruct(sinogram, model, ts.recon.FBP(cutoff=cutoff))
+
+
+@pytest.mark.parametrize("share, cutoff", [(0.04, 0.8), (0.5, 0.1)])
+def test_a_setting_is_passed_over_only_if_it_fails_often(share, cutoff):
+    methods = {"kind": fragile, "cutoff": [0.1, 0.8], "share": share}
+    results = run(study(methods=methods, replicates=128))
+    assert results.one(cutoff=0.8).failures
+    assert results.best()[0].labels["cutoff"] == cutoff
+
+
+def test_fewer_replicates_do_not_make_the_same_method_worse():
+    sweep = {"cutoff": [0.6, 1.0]}
+    methods = [{"kind": "fbp"} | sweep, {"kind": fragile, "share": 0.5} | sweep]
+    results = run(study(methods=methods, replicates=64))
+    for metric, verdict in (("rms", "tie"), ("bias", "unequal n")):
+        assert results.differences("fbp", metric, best=True)["verdict"].tolist() == [verdict]
+    matched = results.matched("bias", "sd", reference="fbp").query("method == 'fragile'")
+    assert set(matched["verdict"]) == {"unequal n"}
+
+
 def test_the_replicates_needed_give_the_precision():
     needed = int(run(study(replicates=64)).replicates_needed(0.002)["needed"].item())
     rms = run(study(replicates=needed)).settings[0].estimate("rms")
@@ -102,6 +127,15 @@ def test_the_methods_paragraph_says_what_was_done(results):
     text = results.methods_paragraph()
     for part in ("16 × 16", "12 angles", "10,000", "37 Poisson", "2, 4, 8 and 16", "Vardi"):
         assert part in text
+
+
+def test_the_methods_paragraph_tells_one_model_from_a_sweep_of_them():
+    def text(blur):
+        model = {"attenuation": False, "detector_fwhm_mm": blur}
+        return run(study(physics={"attenuation": True}, model=model)).methods_paragraph()
+
+    assert "assumed a detector blur of 8 mm FWHM and no attenuation." in text(8)
+    assert "8 mm FWHM and no attenuation, or a detector blur of 9 mm" in text([8, 9])
 
 
 @pytest.mark.parametrize(

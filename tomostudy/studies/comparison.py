@@ -92,9 +92,10 @@ def _loss(metric: str, value: float) -> float:
 
 
 def best(group: Sequence[Setting], metric: str, region: str) -> Setting:
-    """The least, or the nearest to the ideal. A setting that lost replicates comes last."""
+    """The least, or the nearest to the ideal. One that failed over a tenth of the time is last."""
     return min(
-        group, key=lambda s: (bool(s.failures), _loss(metric, s.estimate(metric, region).value))
+        group,
+        key=lambda s: (s.n < 0.9 * s.computed, _loss(metric, s.estimate(metric, region).value)),
     )
 
 
@@ -143,8 +144,15 @@ def differences(
                     "metric": metric,
                     "value": ours.value,
                 }
-                rows.append((setting, row | verdict(ours, theirs, metric, level)))
+                row |= verdict(ours, theirs, metric, level)
+                rows.append((setting, row | _if_unequal([setting, anchor], metric)))
     return rows
+
+
+def _if_unequal(settings: Sequence[Setting], *metrics: str) -> dict[str, str]:
+    """`bias` holds the noise of a mean image, so fewer replicates alone would look worse."""
+    unfair = "bias" in metrics and len({setting.n for setting in settings}) > 1
+    return {"verdict": "unequal n"} if unfair else {}
 
 
 def _on_shared_replicates(
@@ -225,6 +233,7 @@ def _at_one_level(
             continue
         row |= {"position": point[1], "value": point[0].value, "value_se": point[0].se}
         if anchor and anchor[0] is not line:
-            yield row | {"reference": anchor[0].name} | verdict(point[0], anchor[1], metric, level)
+            row |= {"reference": anchor[0].name} | verdict(point[0], anchor[1], metric, level)
+            yield row | _if_unequal([*line.settings, *anchor[0].settings], match, metric)
         else:
             yield row | {"verdict": "reference" if anchor else "no reference"}

@@ -79,14 +79,17 @@ def _physics(setups: list[dict[str, Any]]) -> Iterable[str]:
         yield f"They were simulated on a grid {factors} times finer and rebinned."
     if any(values["randoms_fraction"]):
         yield f"Randoms were {_listed((_HANDLING[h] for h in values['randoms_handling']), 'or')}."
-    differences = [
-        f"no {key}" if value is False else effects[key].format(f"{value:g}")
+    models = [
+        _listed(
+            f"no {key}" if value is False else effects[key].format(f"{value:g}")
+            for key, value in setup["model"].items()
+            if value is not None and value is not True
+        )
         for setup in setups
-        for key, value in setup["model"].items()
-        if value is not None and value is not True
     ]
-    if differences:
-        yield f"The reconstruction's model assumed {_listed(differences, 'or')}."
+    if any(models):
+        each = dict.fromkeys(model or "the simulated physics" for model in models)
+        yield f"The reconstruction's model assumed {', or '.join(each)}."
 
 
 def _methods(methods: list[dict[str, Any]]) -> Iterable[str]:
