@@ -1,5 +1,6 @@
 """The command line: argument parsing, and nothing else. Work is imported when it is asked for."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -198,4 +199,7 @@ def list_(
 def main() -> None:
     from tomostudy.commands.console import plainly
 
-    sys.exit(plainly(app))
+    gc.set_threshold(20_000)  # collecting during imports and at exit is a fifth of a short command
+    status = plainly(app)
+    gc.freeze()
+    sys.exit(status)
