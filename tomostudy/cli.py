@@ -199,7 +199,5 @@ def list_(
 def main() -> None:
     from tomostudy.commands.console import plainly
 
-    gc.set_threshold(20_000)  # collecting during imports and at exit is a fifth of a short command
-    status = plainly(app)
-    gc.freeze()
-    sys.exit(status)
+    gc.set_threshold(20_000)  # collecting during the imports slows every start
+    sys.exit(plainly(app))
