@@ -15,6 +15,7 @@ import peers
 
 import tomostudy as ts
 from tomostudy.lanes import blocks
+from tomostudy.lanes.kernels.jit import has_wide_registers
 from tomostudy.lanes.kernels.vectors import load, multiply_add, splat, store
 
 WORKLOADS = {"W1": (128, 64, 50), "W2": (230, 200, 15)}
@@ -26,13 +27,14 @@ CHECKED = 5
 """The iterations after which the peers' images must equal ours."""
 
 DENSE_ROUNDS = 10_000_000
+LANES = 64 if has_wide_registers() else 16
 
 
 @numba.njit
 def dense(x: Any, rounds: int) -> None:
-    """256 independent multiply-adds a round, all in registers: more than any BLAS sustains."""
-    a, b, c, d = load(x, 0, 64), load(x, 64, 64), load(x, 128, 64), load(x, 192, 64)
-    w = splat(x[0], 64)
+    """Four vectors of multiply-adds a round, all in registers: more than any BLAS sustains."""
+    a, b, c, d = load(x, 0, LANES), load(x, 64, LANES), load(x, 128, LANES), load(x, 192, LANES)
+    w = splat(x[0], LANES)
     for _ in range(rounds):
         a, b = multiply_add(w, w, a), multiply_add(w, w, b)
         c, d = multiply_add(w, w, c), multiply_add(w, w, d)
@@ -81,7 +83,7 @@ def against_peers(name: str, model: ts.Model, y: Any, iterations: int) -> None:
         show(f"faster than {peer}", each[peer] / each["tomostudy"], "×", GOALS.get(peer, 0))
     alone = each["scipy CSR, one at a time"] / each["tomostudy, one sinogram"]
     show("one sinogram alone, faster than scipy", alone, "×", 1)
-    peak = 256 * DENSE_ROUNDS / times["dense"]
+    peak = 4 * LANES * DENSE_ROUNDS / times["dense"]
     show("dense float32 peak, in 1e9 multiply-adds a second", peak / 1e9)
     show(
         "useful multiply-adds of a whole iteration, over that peak",
