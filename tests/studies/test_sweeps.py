@@ -105,12 +105,28 @@ def test_names_stay_text_in_the_summary(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
 
+@pytest.mark.filterwarnings("ignore:.*read as Western European")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_file_reads_the_same_however_it_is_saved(tmp_path, encoding):
     text = 'name = "Étude"\n' + TOML.replace("fbp", "FBP").replace("= 20", "= 2e1")
     (tmp_path / "study.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     loaded = ts.Study.load(tmp_path / "study.toml")
     assert (loaded.name, loaded.replicates, loaded.labels) == ("Étude", 20, study().labels)
+
+
+@pytest.mark.parametrize(
+    "line, encoding, warnings",
+    [
+        ('name = "Мозг"', "cp1251", 1),
+        ("# Мозг", "cp1251", 0),
+        ('name = "Мозг"', "utf-8", 0),
+        ('name = "Мозг"', "utf-16", 0),
+    ],
+)
+def test_a_name_in_a_guessed_code_page_is_pointed_out(tmp_path, recwarn, line, encoding, warnings):
+    (tmp_path / "study.toml").write_bytes(f"{line}\n{TOML}".encode(encoding))
+    ts.Study.load(tmp_path / "study.toml")
+    assert sum("save it as UTF-8" in str(w.message) for w in recwarn) == warnings
 
 
 @pytest.mark.parametrize(

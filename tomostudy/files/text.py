@@ -42,6 +42,11 @@ def decode(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_guessed(data: bytes) -> bool:
+    """Whether `decode` has to assume a code page, which no file names."""
+    return not _marked_encoding(data) and data.decode("utf-8", "ignore").encode() != data
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):

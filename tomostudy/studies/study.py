@@ -15,6 +15,7 @@ from tomostudy.core import inputs, limits
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, suggest, warn
 from tomostudy.core.spec import Spec
+from tomostudy.files.text import is_guessed
 from tomostudy.scanner.model import Model
 from tomostudy.studies import analysis, stage, toml
 from tomostudy.studies.labels import labelled, matching
@@ -81,6 +82,11 @@ class Study:
         """Read a study file, with some top-level keys replaced. Code that it names is run."""
         place = Path(path).expanduser().absolute()
         text = files.read_text(place)
+        if (words := toml.beyond_ascii(text)) and is_guessed(place.read_bytes()):
+            warn(
+                f"{path} is not UTF-8, so it was read as Western European text, with "
+                f"{words[0][:60]}. If that is wrong, save it as UTF-8."
+            )
         with under(str(path)), inputs.reading(place.parent):
             study = cls(**_changed(toml.parse(text), changes))
         study.source = text

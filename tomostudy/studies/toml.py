@@ -27,6 +27,11 @@ def parse(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}.{_hint(text, str(error))}") from None
 
 
+def beyond_ascii(text: str) -> list[str]:
+    """The quoted strings whose reading depends on the file's encoding."""
+    return [piece for piece in _TEXT.findall(text) if not (piece.isascii() or piece[0] == "#")]
+
+
 def _respelt(code: str) -> str:
     """Text outside strings and comments, with its numbers and lists in TOML's spelling."""
 
