@@ -13,6 +13,7 @@ LINEAR: dict[str, Keys] = {"FBP": {}, "NEGML": {"psi": 1e5}, "AML": {"lower_boun
 _FRAMES = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 16, 25, 50, 100, 1000]
 _MLEM_FRAMES = [0.05, 0.2, 1, 5, 15, 50]
 _TRUES = [250, 1000, 5000, 15000, 50000]
+_REPLICATES = 32
 
 REDUCTIONS: dict[Size, list[str]] = {
     "full": [],
@@ -23,10 +24,10 @@ REDUCTIONS: dict[Size, list[str]] = {
         "holds a sixteenth of the paper's counts, so its ROI means are about four times as noisy.",
         "MLEM's bias depends on the noise in a pixel, and so on the grid. Its claims come from a "
         f"further study on the paper's 230 × 230 grid, with {len(_MLEM_FRAMES)} of the 50 "
-        "frames and FBP beside it.",
-        "Figs. 7 to 9 are not reduced.",
-        f"Fig. 10 is on the paper's grid and angles, with {len(_TRUES)} frames and 64 replicates "
-        "in place of 20 and 100.",
+        f"frames, {_REPLICATES} replicates, and FBP beside it.",
+        "Figs. 7 to 9 are not reduced: even 60 replicates hardly decide the claims on variance.",
+        f"Fig. 10 is on the paper's grid and angles, with {len(_TRUES)} frames and {_REPLICATES} "
+        "replicates in place of 20 and 100.",
     ],
     "quick": [
         "Phantom 1 has 23 × 23 pixels, 20 angles and 3 frames. Phantom 2 has 20 × 20 pixels, 10 "
@@ -42,9 +43,10 @@ def studies(paper: Paper) -> dict[str, Study]:
     further = {}
     if paper.size == "default":
         mlem = {"counts_per_bin": _MLEM_FRAMES, "methods": first["methods"][:2]}
-        further = {"mlem": first | mlem}
+        fewer = {"replicates": _REPLICATES}
+        further = {"mlem": first | mlem | fewer}
         first = _regridded(first, 58, 8.0, 50) | {"counts_per_bin": _FRAMES}
-        second |= {"counts": _TRUES, "replicates": 64}
+        second |= fewer | {"counts": _TRUES}
     elif paper.size == "quick":
         first, two = (_regridded(keys, 23, 20.0, 20) for keys in (first, two))
         second = _regridded(second, 20, 10.0, [10, 20, 40]) | {"counts": [200, 2000]}
