@@ -12,6 +12,12 @@ from tomostudy.core.errors import InputError, StudyWarning
 
 FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 _GO_ON = "Finished blocks are kept: run the same command to go on."
+_DASK_LOGS = (
+    *(f"distributed.{part}" for part in ("client", "core", "batched", "utils", "comm.tcp")),
+    "tornado.application",
+    "asyncio",
+)
+"""Where a lost scheduler shows first, by chance. We say it once, without their tracebacks."""
 
 
 def say(text: object) -> None:
@@ -43,7 +49,8 @@ def plainly(command: Callable[[], Any]) -> int:
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads slow every start
     warnings.showwarning = show
-    logging.getLogger("distributed.client").addFilter(_has_no_traceback)  # we say what was lost
+    for name in _DASK_LOGS:
+        logging.getLogger(name).addFilter(_has_no_traceback)
     try:
         command()
     except SystemExit as end:
