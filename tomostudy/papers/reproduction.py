@@ -21,6 +21,7 @@ from tomostudy.studies.results import Results
 _RECORD = "paper.json"
 _INDEX_MARK = ".tomostudy-papers"
 _ALERTS = ("partial", "failure")
+_QUICK = "This is a quick run, which only exercises the code. Its verdicts mean little."
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Outcome:
     claims: list[Claim]
     alerts: list[str]
     failed: bool
+    quick: bool
 
     def __str__(self) -> str:
         agreeing = sum(claim.verdict == "agrees" for claim in self.claims)
@@ -127,10 +129,10 @@ def draw(folder: Path) -> Outcome:
         claims,
         alerts,
         any(s.failures for r in runs.values() for s in r.settings),
+        paper.size == "quick",
     )
-    quick = ["This is a quick run, which only exercises the code. Its verdicts mean little."]
     lead = f"{paper.citation}. {outcome}."
-    write_page(outcome.page, paper.title, lead, sections, quick * (paper.size == "quick") + alerts)
+    write_page(outcome.page, paper.title, lead, sections, [_QUICK] * outcome.quick + alerts)
     return outcome
 
 
@@ -199,5 +201,5 @@ def _write_index(folder: Path, found: Sequence[Outcome]) -> None:
         "Published studies, reproduced",
         "Each page opens with its claims.",
         sections,
-        alerts,
+        [_QUICK] * any(outcome.quick for outcome in found) + alerts,
     )
