@@ -30,7 +30,7 @@ CONVERGENCE = (
     "paper gives no threshold."
 )
 SECOND = (
-    "At the default size only the shortest frame, of 250 true counts, is well over 2 %, and with "
+    "At the default size only the shortest frame, of 250 true counts, is well over 2 %, at "
     "500 or 1000 angles. The shift that A gives a bin falls with its sensitivity. The next frame, "
     "of 1,000 counts, has 2.0 % at most, and 100 angles have 1 ± 1 %."
 )
