@@ -3,7 +3,9 @@
 import pytest
 
 from tomostudy.recon import METHODS
+from tomostudy.recon.outside import Outside
 
+RECONSTRUCTORS = {k: cls for k, cls in METHODS.members.items() if not issubclass(cls, Outside)}
 PARAMETERS = {
     "fbp": {},
     "mlem": {},
@@ -29,5 +31,5 @@ def example(kind, iterations=10, **changes):
 
 def every_method(*having):
     """Parametrise `kind` over the registered methods that have these parameters."""
-    kinds = [k for k, cls in METHODS.members.items() if set(having) <= cls.model_fields.keys()]
+    kinds = [k for k, cls in RECONSTRUCTORS.items() if set(having) <= cls.model_fields.keys()]
     return pytest.mark.parametrize("kind", kinds)

@@ -6,11 +6,11 @@ Very few counts, flips, half-pixel shifts and non-square images are checks of `c
 
 import numpy as np
 import pytest
-from method_examples import PARAMETERS, every_method, example
+from method_examples import PARAMETERS, RECONSTRUCTORS, every_method, example
 from plain_scanner import assert_close
 
 import tomostudy as ts
-from tomostudy.recon import FBP, METHODS
+from tomostudy.recon import FBP
 
 ANGLES = 14
 PROJECTOR = ts.Projector(ts.Scanner(angles=ANGLES, bins=16), ts.Grid(shape=(16, 16), pixel_mm=2))
@@ -32,7 +32,7 @@ def study(methods, **keys):
 
 
 def test_every_registered_method_has_an_example():
-    assert PARAMETERS.keys() == METHODS.members.keys()
+    assert PARAMETERS.keys() == RECONSTRUCTORS.keys()
 
 
 @every_method()
@@ -141,9 +141,9 @@ def test_negative_bins_are_used_or_else_zeroed_with_a_warning(kind):
 
 @pytest.mark.slow
 def test_every_method_gives_the_same_numbers_with_any_number_of_workers():
-    every = study([example(kind, 3) for kind in METHODS.members], replicates=70)
+    every = study([example(kind, 3) for kind in RECONSTRUCTORS], replicates=70)
     one, two = (ts.run(every, jobs=jobs, progress=False) for jobs in (1, 2))
-    assert len(one.methods) == len(METHODS.members) and one.failures.empty
+    assert len(one.methods) == len(RECONSTRUCTORS) and one.failures.empty
     assert one.summary.equals(two.summary)
 
 

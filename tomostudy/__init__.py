@@ -7,11 +7,12 @@ from tomostudy.core.version import __version__
 
 if TYPE_CHECKING:
     from tomostudy import files, metrics, phantoms, recon, reports, testing
-    from tomostudy.api import run
+    from tomostudy.api import run, score, simulate
     from tomostudy.core.arrays import Array
     from tomostudy.core.errors import InputError, StudyWarning
     from tomostudy.metrics.custom import Metric
     from tomostudy.recon.measured import reconstruct
+    from tomostudy.scanner.autograd import Differentiable as Differentiable
     from tomostudy.scanner.camera import Camera
     from tomostudy.scanner.geometry import Grid
     from tomostudy.scanner.model import Model
@@ -25,6 +26,7 @@ _HOMES = {
     "Array": "core.arrays",
     "Camera": "scanner.camera",
     "Curve": "studies.results",
+    "Differentiable": "scanner.autograd",  # it needs PyTorch, so `import *` leaves it out
     "Grid": "scanner.geometry",
     "InputError": "core.errors",
     "Metric": "metrics.custom",
@@ -38,6 +40,8 @@ _HOMES = {
     "StudyWarning": "core.errors",
     "reconstruct": "recon.measured",
     "run": "api",
+    "score": "api",
+    "simulate": "api",
 }
 
 __all__ = [
@@ -63,6 +67,8 @@ __all__ = [
     "reconstruct",
     "reports",
     "run",
+    "score",
+    "simulate",
     "testing",
 ]
 

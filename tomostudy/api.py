@@ -1,13 +1,17 @@
-"""Runs a study from description to report."""
+"""Runs a study from description to report, writes its data out, or scores images."""
 
 import tempfile
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any
 
-from tomostudy.core.errors import InputError, warn
-from tomostudy.studies import engine
+from tomostudy.core.errors import InputError, under, warn
+from tomostudy.studies import engine, store
+from tomostudy.studies.design.measures import Measures
 from tomostudy.studies.results import Results
 from tomostudy.studies.study import Study
+
+_GRAVER = ("failure", "negative-bins", "rule-unmet", "analysis", "subsets", "units", "outside")
 
 
 def run(
@@ -27,22 +31,102 @@ def run(
     deletes stored results that this study does not use. With no `out` there is no report, and the
     results last as long as they are in use.
     """
-    if isinstance(study, str | Path):
-        study = Study.load(study)
-    if not isinstance(study, Study):
-        raise InputError(f"run takes a Study or a study file's path, not {type(study).__name__}")
-    if replicates is not None:
-        study = study.replace(replicates=replicates)
-    scratch = tempfile.TemporaryDirectory(prefix="tomostudy-") if out is None else None
-    folder = Path(scratch.name if scratch else str(out)).expanduser().absolute()
+    study = _study(study, replicates)
+    folder, scratch = _folder(out)
     with engine.finished(study, folder, jobs, scheduler, progress, prune) as results:
-        if report and not scratch:
-            from tomostudy import reports
-
-            reports.write(results)
-    results._store.owned = scratch
-    for notice in results.notices:
-        graver = ("failure", "negative-bins", "rule-unmet", "analysis", "subsets", "units")
-        if notice.kind in graver and notice.text not in study.notices:
-            warn(notice.text)
+        _finish(results, scratch, report, study.notices)
     return results
+
+
+def simulate(
+    study: Study | str | Path,
+    out: str | Path,
+    *,
+    format: str = "npy",
+    replicates: int | None = None,
+    training: bool = False,
+    progress: bool = True,
+) -> Path:
+    """Write the study's very sinograms into `out`, with truth, regions, factors and geometry.
+
+    `format` is "npy", "nifti", "interfile" or "mat". With `training`, the noise and any random
+    objects are those of `Study.training_pairs`, which no result of the study uses.
+    """
+    from tomostudy.studies.engine import export
+
+    # The file's methods may name code or images that are yet to be made from these very data.
+    study = _study(study, replicates, methods={"kind": "mlem", "iterations": 1}, reference=None)
+    folder = Path(out).expanduser().absolute()
+    export.write(study, folder, format, training, progress)
+    return folder
+
+
+def score(
+    images: Any,
+    out: str | Path | None = None,
+    *,
+    truth: Any = None,
+    regions: Any = None,
+    labels: Any = None,
+    label_names: Mapping[int, str] | None = None,
+    contrasts: Mapping[str, str] | None = None,
+    metrics: Any = (),
+    pixel_mm: float | None = None,
+    slice_mm: float | None = None,
+    variable: str | None = None,
+    name: str = "scores",
+    report: bool = True,
+) -> Results:
+    """Measure repeated images of one object, with no simulation.
+
+    `images` maps each method's name to a stack (replicates, [slices,] rows, cols), a list of
+    files, a folder or a pattern with *. Methods are paired by the order of their images. `truth`
+    and `labels` are arrays or files. `regions` are masks by name, or shapes as in a study.
+    Without a truth there is no error or bias. With no `out` there is no report.
+    """
+    from tomostudy.exchange import series
+    from tomostudy.studies.engine.scoring import Request, Scoring
+
+    found = {}
+    for method, own in (images if isinstance(images, Mapping) else {"images": images}).items():
+        with under(str(method)):
+            ready = isinstance(own, series.Series)
+            found[str(method)] = own if ready else series.of(own, variable=variable)
+    measures = Measures.parse({"metrics": list(metrics) if isinstance(metrics, tuple) else metrics})
+    named = label_names or {}, regions, contrasts or {}
+    scoring = Scoring(
+        found, Request(name, truth, labels, *named, pixel_mm, slice_mm, variable, measures)
+    )
+    folder, scratch = _folder(out)
+    with store.claimed(folder):
+        scoring.write(folder)
+        results = Results.open(folder)
+        results.write_summary()
+        _finish(results, scratch, report, scoring.said)
+    return results
+
+
+def _study(study: Study | str | Path, replicates: int | None, **of_a_file: Any) -> Study:
+    changes = {} if replicates is None else {"replicates": replicates}
+    if isinstance(study, str | Path):
+        return Study.load(study, **changes, **of_a_file)
+    if not isinstance(study, Study):
+        raise InputError(f"this takes a Study or a study file's path, not {type(study).__name__}")
+    return study.replace(**changes) if changes else study
+
+
+def _folder(out: str | Path | None) -> tuple[Path, Any]:
+    """And, if it is a temporary one, its owner."""
+    scratch = tempfile.TemporaryDirectory(prefix="tomostudy-") if out is None else None
+    return Path(scratch.name if scratch else str(out)).expanduser().absolute(), scratch
+
+
+def _finish(results: Results, scratch: Any, report: bool, said: Container[str]) -> None:
+    results._store.owned = scratch
+    if report and not scratch:
+        from tomostudy import reports
+
+        reports.write(results)
+    for notice in results.notices:
+        if notice.kind in _GRAVER and notice.text not in said:
+            warn(notice.text)

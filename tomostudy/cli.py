@@ -35,6 +35,7 @@ Jobs = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask scheduler, tcp://HOST:PORT.")
 ]
+Replicates = Annotated[int | None, typer.Option(metavar="N", help="Instead of the file's.")]
 DryRun = Annotated[
     bool, typer.Option("--dry-run", help="Print the work, time and memory, and stop.")
 ]
@@ -71,9 +72,7 @@ def run(
     file: Annotated[Path, typer.Argument(metavar="FILE.toml")],
     out: Out = None,
     jobs: Jobs = None,
-    replicates: Annotated[
-        int | None, typer.Option(metavar="N", help="Instead of the file's.")
-    ] = None,
+    replicates: Replicates = None,
     scheduler: Scheduler = None,
     dry_run: DryRun = False,
     report: Annotated[bool, typer.Option(help="Draw the report, or stop at summary.csv.")] = True,
@@ -85,6 +84,86 @@ def run(
     from tomostudy.commands import studies
 
     raise typer.Exit(studies.run(file, out, jobs, replicates, scheduler, dry_run, report, prune))
+
+
+@app.command()
+def simulate(
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml")],
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="Folder for the files.")],
+    format: Annotated[str, typer.Option(help="npy, nifti, interfile (STIR's) or mat.")] = "npy",
+    replicates: Replicates = None,
+    training: Annotated[
+        bool, typer.Option("--training", help="Other noise, which the study never tests on.")
+    ] = False,
+) -> None:
+    """Write a study's sinograms, truth and geometry for another program."""
+    from tomostudy.commands import outside
+
+    outside.simulate(file, out, format, replicates, training)
+
+
+@app.command()
+def score(
+    images: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="IMAGES...",
+            help="Files, folders or stacks, grouped into methods by name. Or NAME=FILES for each.",
+        ),
+    ],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="DIR", help="Folder for the results.")
+    ],
+    truth: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Without it there is no error or bias.")
+    ] = None,
+    labels: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A label image: a region for each number.")
+    ] = None,
+    label_names: Annotated[
+        list[str] | None, typer.Option("--label", metavar="N=NAME", help="Repeat it for more.")
+    ] = None,
+    contrasts: Annotated[
+        list[str] | None,
+        typer.Option("--contrast", metavar="TARGET=REFERENCE", help="Between two regions."),
+    ] = None,
+    metrics: Annotated[
+        list[str] | None,
+        typer.Option("--metric", metavar="KIND", help="Such as ssim, peak or file.py:name."),
+    ] = None,
+    pixel_mm: Annotated[
+        float | None, typer.Option(metavar="MM", help="Default: from the headers.")
+    ] = None,
+    slice_mm: Annotated[
+        float | None, typer.Option(metavar="MM", help="Default: from the headers.")
+    ] = None,
+    variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The array in .mat or .npz images.")
+    ] = None,
+    volumes: Annotated[
+        bool | None,
+        typer.Option("--volumes/--stacks", help="What a 3-D file is: one volume, or many slices."),
+    ] = None,
+    report: Annotated[bool, typer.Option(help="Draw the report, or stop at summary.csv.")] = True,
+) -> None:
+    """Measure repeated images of one object, with no simulation."""
+    from tomostudy.commands import outside
+
+    status = outside.score(
+        images,
+        volumes,
+        label_names or [],
+        contrasts or [],
+        out=out,
+        truth=truth,
+        labels=labels,
+        metrics=metrics or [],
+        pixel_mm=pixel_mm,
+        slice_mm=slice_mm,
+        variable=variable,
+        report=report,
+    )
+    raise typer.Exit(status)
 
 
 @app.command()

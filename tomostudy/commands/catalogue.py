@@ -9,7 +9,8 @@ from tomostudy import papers
 from tomostudy.core import plugins
 from tomostudy.core.errors import InputError, suggest
 from tomostudy.core.spec import Spec, alternatives
-from tomostudy.metrics.custom import BUILT_IN
+from tomostudy.metrics.custom import BUILT_IN, Metric
+from tomostudy.metrics.standard import METRICS
 from tomostudy.phantoms import PHANTOMS, Phantom, Region, Spot
 from tomostudy.recon import METHODS, Iterative
 from tomostudy.recon.priors import PRIORS
@@ -17,6 +18,7 @@ from tomostudy.recon.stopping import RULES
 from tomostudy.scanner.camera import COLLIMATORS, Camera, Collimator
 from tomostudy.scanner.pet import PRESETS, Scanner
 from tomostudy.scanner.physics import Assumed, Physics
+from tomostudy.studies.design.measured import Data
 from tomostudy.studies.design.measures import Measures
 
 _TABLES: dict[str, type[Spec]] = {
@@ -26,6 +28,7 @@ _TABLES: dict[str, type[Spec]] = {
     "[physics]": Physics,
     "[model]": Assumed,
     "[measures]": Measures,
+    "[data]": Data,
     "[[phantom.spots]]": Spot,
     "[[phantom.regions]]": Region,
 }
@@ -44,6 +47,11 @@ def show(topic: str | None) -> None:
     }
     topics = {name: list(_family(family, shared.get(name))) for name, family in families.items()}
     topics["metrics"] = [f"  {name:<17}{meaning}" for name, meaning in BUILT_IN.items()]
+    topics["metrics"] += [
+        "",
+        "  (when named under metrics in [measures])",
+        *_family(METRICS, ("every metric", Metric)),
+    ]
     topics["tables"] = [line for name, cls in _TABLES.items() for line in _described(name, cls)]
     for topic_name, presets in (("presets", PRESETS), ("collimators", COLLIMATORS)):
         topics[topic_name] = [
@@ -51,7 +59,11 @@ def show(topic: str | None) -> None:
             for name, keys in presets.items()
         ]
     topics["papers"] = [f"  {name:<17}{papers.find(name).citation}" for name in papers.PAPERS]
-    kinds = {kind: cls for family in families.values() for kind, cls in family.members.items()}
+    kinds = {
+        kind: cls
+        for family in (*families.values(), METRICS)
+        for kind, cls in family.members.items()
+    }
     wanted = topic.lower() if topic else None
     if wanted and wanted in kinds:
         print("\n".join(_described(wanted, kinds[wanted])))

@@ -17,24 +17,28 @@ class StudyWarning(UserWarning):
 
 
 _listeners: ContextVar[tuple[dict[str, str], ...]] = ContextVar("listeners", default=())
+_quiet = ContextVar("quiet", default=False)
 
 
 def warn(message: str, kind: str = "input") -> None:
     """`kind` is that of the notice that this becomes in a study's results."""
     for said in _listeners.get():
         said.setdefault(message, kind)
-    warnings.warn(message, StudyWarning, stacklevel=3)
+    if not _quiet.get():
+        warnings.warn(message, StudyWarning, stacklevel=3)
 
 
 @contextlib.contextmanager
-def listening() -> Iterator[dict[str, str]]:
-    """Collects the warnings given inside the block, with their kinds."""
+def listening(quietly: bool = False) -> Iterator[dict[str, str]]:
+    """Collects the warnings given inside the block, with their kinds. `quietly`, they end here."""
     said: dict[str, str] = {}
-    token = _listeners.set((*_listeners.get(), said))
+    heard = _listeners.set((said,) if quietly else (*_listeners.get(), said))
+    hushed = _quiet.set(quietly or _quiet.get())
     try:
         yield said
     finally:
-        _listeners.reset(token)
+        _listeners.reset(heard)
+        _quiet.reset(hushed)
 
 
 @contextlib.contextmanager

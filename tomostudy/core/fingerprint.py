@@ -135,6 +135,7 @@ class Describer:
         first, code = len(self._named), self._code(type(spec))
         with self._inside("parameter" if code else "ours"):
             fields = self(stated(spec))
+        code += [self._hashed(path) for path in spec._reads()]
         if not code:
             return ({"kind": kind_of(type(spec))} if spec.kind else {}) | fields
         return {"kind": kind_of(type(spec))} | fields | {"code": digest(code, *self._named[first:])}

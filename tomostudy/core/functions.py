@@ -23,7 +23,8 @@ def as_spec(
 ) -> type[S]:
     """A subclass of `base` with a field for each argument after those that we pass (`given`).
 
-    An argument that names a field of `base` keeps that field's checks. None may be in `taken`.
+    An argument that names a field of `base` keeps that field's checks. None may be in `taken`. One
+    in the base's `_on_request` may be left open, for the caller to fill.
     """
     inner = getattr(function, "func", function)  # that of a partial
     name = getattr(inner, "__name__", type(inner).__name__).strip("<>")
@@ -54,6 +55,8 @@ def as_spec(
             hint = hints.get(key, _LIKE_DEFAULT.get(type(default), Any))
             if not isinstance(default, Hashable):  # pydantic would copy it, and miss later changes
                 default = Field(default_factory=functools.partial(_itself, default))
+            if default is ... and key in getattr(base, "_on_request", ()):
+                default = None
             fields[key] = (hint, default)
     cls = create_model(name, __base__=base, __doc__=inspect.getdoc(function), **fields)
     cls.kind = name
@@ -70,6 +73,15 @@ def _itself(value: Any) -> Any:
 def call(spec: Any, *given: Any, **changed: Any) -> Any:
     """Call the function behind an instance of a class that `as_spec` made."""
     return spec.function(*given, **{name: getattr(spec, name) for name in spec.arguments} | changed)
+
+
+def left_open(spec: Any) -> list[str]:
+    """The arguments that have neither a default nor a value from the study."""
+    parameters = inspect.signature(spec.function).parameters
+    unset = [
+        key for key in spec._on_request if key in spec.arguments and getattr(spec, key) is None
+    ]
+    return [key for key in unset if parameters[key].default is inspect.Parameter.empty]
 
 
 def _rebuild(function: Any, base: type[S], given: tuple[str, ...], values: dict[str, Any]) -> S:

@@ -23,9 +23,12 @@ class Family(Generic[S]):
         self.base = base
         self.adapt = adapt
         self.members: dict[str, type[S]] = {}
+        self._yielding: set[str] = set()
 
-    def register(self, *classes: type[S]) -> None:
+    def register(self, *classes: type[S], yielding: bool = False) -> None:
+        """A `yielding` kind has a name that packages were free to register, and they keep it."""
         self.members.update({cls.kind: cls for cls in classes})
+        self._yielding.update(cls.kind for cls in classes if yielding)
 
     def find(self, kind: Any) -> type[S]:
         found = self._named(kind) if isinstance(kind, str) else kind
@@ -49,11 +52,14 @@ class Family(Generic[S]):
         if ":" in kind:
             return plugins.load(kind)
         word = kind.strip().lower().replace("_", "-")
-        if word in self.members:
-            return self.members[word]
+        own = next((name for name in self.members if name.replace("_", "-") == word), None)
+        if own and own not in self._yielding:
+            return self.members[own]
         points = plugins.entry_points(f"tomostudy.{self.noun}s")
         if word in points:
             return plugins.load(points[word])
+        if own:
+            return self.members[own]
         known = [*self.members, *points]
         raise InputError(f"unknown {self.noun} kind {kind!r}. {suggest(word, known)}")
 

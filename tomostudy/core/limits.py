@@ -23,6 +23,9 @@ TIMING_BINS = 512
 ITERATIONS = 100_000
 REPLICATES = 10_000_000
 
+SEARCH_PIXELS = 48
+"""The radius in which an observer searches."""
+
 VOLUME_MATRIX = 1e8
 """Entries of a volume's whole matrix, for the few methods that need it."""
 

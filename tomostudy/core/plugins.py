@@ -144,7 +144,13 @@ def _nodes(text: str) -> list[ast.AST]:
         return []
 
 
-def _load_file(path: Path) -> ModuleType:
+def used_by(script: Path) -> list[Path]:
+    """The modules beside a script that it imports, and the files that any of them name."""
+    sources = _with_neighbours(script).values()
+    return [p for s in sources for p in (Path(s.filename), *(path for path, _ in s.data))]
+
+
+def _with_neighbours(path: Path) -> dict[str, Source]:
     found = {"": _read(path)}
     pending = [found[""]]
     while pending:
@@ -152,6 +158,11 @@ def _load_file(path: Path) -> ModuleType:
             if f"_{name}" not in found:
                 found[f"_{name}"] = _read(file)
                 pending.append(found[f"_{name}"])
+    return found
+
+
+def _load_file(path: Path) -> ModuleType:
+    found = _with_neighbours(path)
     plugin = _PREFIX + hashlib.sha256(ascii(found).encode()).hexdigest()[:_HASH_LENGTH]
     sources = {plugin + suffix: source for suffix, source in found.items()}
     install(sources)

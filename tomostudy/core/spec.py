@@ -4,6 +4,7 @@ import inspect
 import types
 import typing
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -48,6 +49,9 @@ class Spec(BaseModel):
     _yielding: ClassVar[tuple[str, ...]] = ()
     """Keys that a user's kind is free to have for its own. They are read through `ours`."""
 
+    _takes_labels: ClassVar[bool] = False
+    """Whether unknown names are kept."""
+
     def __init__(self, /, **parameters: Any) -> None:
         try:
             super().__init__(**parameters)
@@ -63,9 +67,10 @@ class Spec(BaseModel):
             return raw
         tidy = {}
         for key, value in raw.items():
-            if key not in cls.model_fields:
+            field = cls.model_fields.get(key)
+            if field is None and not cls._takes_labels:
                 raise InputError(f"unknown key {key!r}. {suggest_key(str(key), cls.model_fields)}")
-            allowed = list(alternatives(cls.model_fields[key].annotation))
+            allowed = list(alternatives(field.annotation)) if field else []
             if isinstance(value, np.generic):
                 value = value.item()
             if isinstance(value, bool) and bool not in allowed and {int, float} & set(allowed):
@@ -87,6 +92,10 @@ class Spec(BaseModel):
     def sweep(cls, **parameters: Any) -> dict[str, Any]:
         """An entry for a `Study` built in Python, in which every list is swept."""
         return {"kind": cls, **parameters}
+
+    def _reads(self) -> list[Path]:
+        """Files that its results depend on, where no code of the user's shows them."""
+        return []
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some parameters changed."""

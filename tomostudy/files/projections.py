@@ -40,6 +40,8 @@ class Projections:
     layout: Layout | None = field(default=None, repr=False)
     slices: int | None = None
     slice_mm: float | None = None
+    stored: Array | None = field(default=None, repr=False)
+    """The counts of uneven bins, before `layout` shared them out into equal ones."""
 
     @property
     def tof_bins(self) -> int | None:
@@ -107,6 +109,7 @@ def read_projections(
             layout=layout,
             slices=split * (rings.rings - 1) + 1 if rings else None,
             slice_mm=rings.ring_mm / split if rings else None,
+            stored=None if layout.shares is None else values,
         )
 
 

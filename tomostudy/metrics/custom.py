@@ -1,11 +1,16 @@
 """Users' own figures of merit, and the list of the built-in ones."""
 
-from typing import Any
+import inspect
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from pydantic import Field
 
 from tomostudy.core import functions
 from tomostudy.core.arrays import Array
 from tomostudy.core.kinds import Family
-from tomostudy.core.spec import Spec
+from tomostudy.core.spec import Spec, ours
+from tomostudy.metrics.subject import Subject
 
 BUILT_IN = {
     "rms": "root-mean-square error, averaged over replicates",
@@ -24,26 +29,65 @@ BUILT_IN = {
     "variability": "SD of the means of equal regions over their mean (NEMA NU 2)",
     "auc_cho": "area under the channelised Hotelling observer's ROC curve",
     "auc_npw": "area under the non-prewhitening observer's ROC curve",
+    "lroc_cho": "area under the localisation ROC curve of the first, as it searches",
+    "lroc_npw": "the same for the second",
     "resolution_mm": "FWHM of the local impulse response",
     "resolution_z_mm": "the same along z, in a volume",
     "predicted_sd": "sd as theory predicts it, with no replicates",
 }
 
-YIELDING = {"nema_contrast", "lung_residual", "resolution_z_mm"}
+YIELDING = {"nema_contrast", "lung_residual", "resolution_z_mm", "lroc_cho", "lroc_npw"}
 """Names that users' metrics were free to have, and that these still take over."""
+
+_ON_REQUEST = ("grid", "region_name", "replicate")
 
 
 class Metric(Spec):
     """One number for one image in one region. A study reports its mean over the replicates."""
 
+    regions: list[str] | None = Field(default=None, description="measure these alone")
+
+    _yielding: ClassVar[tuple[str, ...]] = ("regions",)
+    _needs_truth: ClassVar[bool] = False
+
     def measure(self, image: Array, truth: Array, region: Array) -> float:
-        """`region` is a mask. Return NaN where the metric does not apply."""
+        """`region` is a mask. Return NaN where the metric does not apply.
+
+        Further arguments named `grid`, `region_name` or `replicate`, with no default, are given.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define measure()")
+
+    def _in_regions(self, image: Array, subject: Subject, replicate: int) -> dict[str, float]:
+        found = {}
+        for name, mask in chosen_masks(self, subject).items():
+            known = dict(zip(_ON_REQUEST, (subject.grid, name, replicate), strict=True))
+            truth: Any = subject.truth.copy() if subject.has_truth else None
+            asked = {key: known[key] for key in self._asked()}
+            found[name] = float(self.measure(image.copy(), truth, mask.copy(), **asked))
+        return found
+
+    def _asked(self) -> list[str]:
+        return _requested(self.measure)
+
+
+def chosen_masks(metric: Metric, subject: Subject) -> dict[str, Array]:
+    names = ours(metric, "regions")
+    return {name: mask for name, mask in subject.masks.items() if names is None or name in names}
+
+
+def _requested(function: Callable[..., Any]) -> list[str]:
+    further = list(inspect.signature(function).parameters.values())[3:]
+    return [p.name for p in further if p.name in _ON_REQUEST and p.default is p.empty]
 
 
 class _FromFunction(Metric):
-    def measure(self, image: Array, truth: Array, region: Array) -> float:
-        return functions.call(self, image, truth, region)
+    _on_request: ClassVar[tuple[str, ...]] = _ON_REQUEST
+
+    def measure(self, image: Array, truth: Array, region: Array, **asked: Any) -> float:
+        return functions.call(self, image, truth, region, **asked)
+
+    def _asked(self) -> list[str]:
+        return functions.left_open(self)
 
 
 def _as_metric(function: Any) -> type[Metric]:

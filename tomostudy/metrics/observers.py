@@ -1,4 +1,4 @@
-"""Model observers that detect a lesion at a known place, and their ROC analysis."""
+"""Model observers that detect a lesion, at a known place or by search, and their ROC analysis."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -66,6 +66,41 @@ def observe(present: Any, absent: Any, *, observer: str, width_pixels: float) ->
     `observer` is "cho" (channelised Hotelling) or "npw" (non-prewhitening), and `width_pixels` is
     the lesion's diameter.
     """
+    cases = _cases(present, absent, observer, width_pixels)
+    template = _template(cases[:, ::2], observer, width_pixels)
+    # Unlike a matrix product, this sum gives equal patches exactly equal scores.
+    return _roc(*(cases[:, 1::2] * template).reshape(2, -1, template.size).sum(axis=2))
+
+
+def search_pixels(search_mm: float | None, pixel_mm: float) -> int:
+    return round((search_mm or 0) / pixel_mm)
+
+
+def localise(
+    present: Any, absent: Any, *, observer: str, width_pixels: float, search_pixels: int
+) -> Detection:
+    """As `observe`, for an observer that must also find the lesion: the localisation ROC.
+
+    Its template is the patches' middle, less a margin of `search_pixels`. It takes away the mean
+    image without the lesion, tries each place within that radius, and reports the best (Gifford et
+    al. 2005). A lesion is found when that lies within its radius, or 1.5 pixels if that is more.
+    """
+    from scipy.signal import fftconvolve
+
+    cases, reach = _cases(present, absent, observer, width_pixels), search_pixels
+    if not 1 <= reach < cases.shape[-1] / 2:
+        raise InputError(f"search_pixels: must be from 1 to under half the side, not {reach}")
+    template = _template(cases[:, ::2, reach:-reach, reach:-reach], observer, width_pixels)
+    unexplained = cases[:, 1::2] - cases[1, ::2].mean(axis=0)
+    scores = fftconvolve(unexplained, template[None, None, ::-1, ::-1], "valid", axes=(2, 3))
+    distances = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1])
+    scores, distances = scores[..., distances <= reach], distances[distances <= reach]
+    found = distances[scores[0].argmax(axis=1)] <= max(width_pixels / 2, 1.5)
+    return _roc(np.where(found, scores[0].max(axis=1), -np.inf), scores[1].max(axis=1))
+
+
+def _cases(present: Any, absent: Any, observer: str, width_pixels: float) -> Array:
+    """Checked, as (present and absent, n, side, side)."""
     if observer not in OBSERVERS:
         raise InputError(f"observer: {observer!r} is unknown. {suggest(str(observer), OBSERVERS)}")
     if not 0 < width_pixels < np.inf:
@@ -81,17 +116,19 @@ def observe(present: Any, absent: Any, *, observer: str, width_pixels: float) ->
             f"an observer needs at least {FEWEST_REPLICATES} replicates, half to train on and "
             f"half to test, not {shape[0]}. Raise replicates."
         )
-    cases = np.array([present, absent], np.float64).reshape(2, shape[0], -1)
+    cases = np.array([present, absent], np.float64)
     if not np.isfinite(cases).all():
         raise InputError("the patches hold NaN or infinite pixels. Leave those replicates out.")
-    cases /= np.abs(cases).max() or 1
-    training, test = cases[:, ::2], cases[:, 1::2]
+    return cases / (np.abs(cases).max() or 1)
+
+
+def _template(training: Array, observer: str, width_pixels: float) -> Array:
+    side = training.shape[-1]
+    training = training.reshape(2, -1, side * side)
     means = training.mean(axis=1, keepdims=True)
-    noise = (training - means).reshape(-1, cases.shape[2])
-    channels = _channels(shape[1], width_pixels)
-    template = OBSERVERS[observer](means[0, 0] - means[1, 0], noise, channels)
-    # Unlike a matrix product, this sum gives equal patches exactly equal scores.
-    return _roc(*(test * template).sum(axis=2))
+    noise = (training - means).reshape(-1, side * side)
+    channels = _channels(side, width_pixels)
+    return OBSERVERS[observer](means[0, 0] - means[1, 0], noise, channels).reshape(side, side)
 
 
 def _channels(side: int, width: float) -> Array:
@@ -128,7 +165,7 @@ OBSERVERS = {"cho": _hotelling, "npw": _non_prewhitening}
 
 
 def _roc(present: Array, absent: Array) -> Detection:
-    """The empirical curve of the scores, and its area. A tie counts as half."""
+    """The empirical curve of the scores, and its area. A tie counts as half, and −∞ as a miss."""
 
     def share_below(scores: Array, at: Array, side: Any) -> Array:
         return np.searchsorted(np.sort(scores), at, side) / len(scores)
@@ -138,6 +175,7 @@ def _roc(present: Array, absent: Array) -> Detection:
 
     wins, losses = placed(present, absent), 1 - placed(absent, present)
     cuts = np.append(np.inf, np.unique([present, absent])[::-1])
+    cuts = cuts[cuts > -np.inf]
     cuts = cuts[np.linspace(0, len(cuts) - 1, min(len(cuts), _CURVE_POINTS)).round().astype(int)]
     false, true = (1 - share_below(scores, cuts, "left") for scores in (absent, present))
     return Detection(

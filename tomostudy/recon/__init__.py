@@ -2,6 +2,7 @@
 
 from tomostudy.recon import priors
 from tomostudy.recon.base import Method, Step
+from tomostudy.recon.command import Command
 from tomostudy.recon.em import EMS, MLEM, OSEM
 from tomostudy.recon.fbp import FBP
 from tomostudy.recon.functions import METHODS
@@ -9,12 +10,14 @@ from tomostudy.recon.iterative import Iterative
 from tomostudy.recon.map import MAP
 from tomostudy.recon.negative import AML, NEGML
 from tomostudy.recon.osl import IIF, OSL
+from tomostudy.recon.outside import Images
 from tomostudy.recon.pwls import PWLS
 from tomostudy.recon.ramla import RAMLA
 from tomostudy.recon.sato import SatoEMS, SatoPML
 from tomostudy.recon.stopping import JRule, Rule
 
 METHODS.register(FBP, MLEM, OSEM, OSL, EMS, SatoPML, SatoEMS, IIF, NEGML, AML, MAP, RAMLA, PWLS)
+METHODS.register(Images, Command, yielding=True)
 
 __all__ = [
     "AML",
@@ -28,6 +31,8 @@ __all__ = [
     "OSL",
     "PWLS",
     "RAMLA",
+    "Command",
+    "Images",
     "Iterative",
     "JRule",
     "Method",

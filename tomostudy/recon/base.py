@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from tomostudy.core.arrays import Array
-from tomostudy.core.spec import Spec
+from tomostudy.core.spec import Spec, is_ours
+from tomostudy.recon.post import PostOrNone
 from tomostudy.scanner.model import Model
 
 
@@ -19,6 +20,8 @@ class Step:
     traces: Mapping[str, Any] = field(default_factory=dict)
     errors: Mapping[int, BaseException] = field(default_factory=dict)
     """By lane, what went wrong for replicates that have no image."""
+    remarks: tuple[str, ...] = ()
+    """What a reader of the results should be told."""
 
 
 class Method(Spec):
@@ -28,8 +31,9 @@ class Method(Spec):
     rebin: Literal["none", "ssrb", "fore"] = Field(
         default="none", description="first turn oblique planes into direct ones"
     )
+    post: PostOrNone = Field(default=None, description="file.py:name, to apply to the result")
 
-    _yielding: ClassVar[tuple[str, ...]] = ("rebin",)
+    _yielding: ClassVar[tuple[str, ...]] = ("rebin", "post")
 
     takes_negative_bins: ClassVar[bool] = False
     """Whether the data may hold negative bins. Otherwise they are set to zero, with a warning."""
@@ -50,7 +54,7 @@ class Method(Spec):
 
     def late_parameters(self) -> set[str]:
         """Those that leave the iterates unchanged, so that a sweep over them costs one run."""
-        return {"post_fwhm_mm"}
+        return {"post_fwhm_mm", "post"} if is_ours(type(self), "post") else {"post_fwhm_mm"}
 
     def predicted_forms(self) -> tuple[str, ...]:
         """The forms in which its SD can be predicted, the cheapest accurate one first."""

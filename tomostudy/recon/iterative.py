@@ -51,7 +51,7 @@ class Iterative(Method):
         return self.iterations
 
     def late_parameters(self) -> set[str]:
-        return {"post_fwhm_mm", "iterations", "stop"}
+        return super().late_parameters() | {"iterations", "stop"}
 
     def predicted_forms(self) -> tuple[str, ...]:
         return ("propagated",) if self.smooth_updates else ()

@@ -13,6 +13,7 @@ from tomostudy.recon import rebin
 from tomostudy.recon.base import Method
 from tomostudy.recon.em import MLEM
 from tomostudy.recon.functions import METHODS
+from tomostudy.recon.outside import Outside
 from tomostudy.recon.penalised import WithBeta
 from tomostudy.recon.running import images_of
 from tomostudy.scanner.model import Model
@@ -25,7 +26,8 @@ SUBSETS_CAUSE = (
 
 
 def negative_bins_notice(count: str, names: str) -> str:
-    takers = [kind for kind, cls in METHODS.members.items() if cls.takes_negative_bins]
+    own = {kind: cls for kind, cls in METHODS.members.items() if not issubclass(cls, Outside)}
+    takers = [kind for kind, cls in own.items() if cls.takes_negative_bins]
     return (
         f"{count} negative bins were set to zero for {names}, which biases the image upward. "
         f"These methods take negative bins: {', '.join(takers)}."

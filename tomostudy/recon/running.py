@@ -1,20 +1,22 @@
 """The one loop that drives a method: it takes iterates, applies rules and filters, keeps traces."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from tomostudy.core.arrays import Array
+from tomostudy.core.errors import warn
 from tomostudy.core.kinds import kind_of
-from tomostudy.core.spec import Spec
+from tomostudy.core.spec import Spec, ours
 from tomostudy.lanes import blocks, formulas
 from tomostudy.lanes.space import TIMING
 from tomostudy.recon import rebin
 from tomostudy.recon.base import Method, Step
 from tomostudy.recon.em import smoothed
 from tomostudy.recon.iterative import Iterative
+from tomostudy.recon.post import Post, Posted, posted
 from tomostudy.recon.timing_guard import Sliced, Timed, TimingMisread
 from tomostudy.scanner import stacks
 from tomostudy.scanner.model import Model
@@ -34,6 +36,7 @@ class Outcome:
     values: dict[str, Array]
     """For each lane: the traces at its last iteration, and how it stopped."""
     errors: Mapping[int, BaseException]
+    remarks: tuple[str, ...] = ()
 
 
 class _Waiting:
@@ -110,18 +113,29 @@ def _outcomes(
                 running = np.arange(iteration)[:, None] < last
                 traces = {name: np.where(running, rows, np.nan) for name, rows in traces.items()}
             values |= {name: rows[last - 1, np.arange(len(y))] for name, rows in traces.items()}
-            image = formulas.choose(model.support, image, 0.0)
-            if methods[k].post_fwhm_mm:
-                image = smoothed(image, methods[k].post_fwhm_mm, model)
-            yield Outcome(k, np.asarray(image), traces, values | told, step.errors)
+            final = _finished(methods[k], image, model)
+            errors, remarks = {**final.errors, **step.errors}, step.remarks + final.remarks
+            yield Outcome(k, final.images, traces, values | told, errors, remarks)
         if not left:
             return
+
+
+def _finished(method: Method, image: Array, model: Model) -> Posted:
+    """On the support, then filtered, then through `post`."""
+    image = formulas.choose(model.support, image, 0.0)
+    if method.post_fwhm_mm:
+        image = smoothed(image, method.post_fwhm_mm, model)
+    if (post := ours(method, "post")) is None:
+        return Posted(np.asarray(image))
+    made = posted(post, np.asarray(image), model)
+    return replace(made, images=formulas.choose(model.support, made.images, 0.0))
 
 
 def _is_foreign(spec: Spec) -> bool:
     """Whether a user wrote it, or one of its parts."""
     own = type(spec).__module__.startswith("tomostudy.") and not hasattr(spec, "function")
-    return not own or any(_is_foreign(part) for _, part in spec if isinstance(part, Spec))
+    parts = [part for _, part in spec if isinstance(part, Spec) and not isinstance(part, Post)]
+    return not own or any(map(_is_foreign, parts))
 
 
 def _next(
@@ -146,9 +160,12 @@ def images_of(data: Array, model: Model, method: Method, values: Any = None) -> 
     for run in stacks.runs(len(stack), getattr(model.scanner, "lanes", model.image_space.lanes)):
         part = model.replicates(run)
         part.seeds = part.seeds or range(run.start, run.stop)
+        part.numbers = part.numbers or range(run.start, run.stop)
         for outcome in outcomes([method], blocks.pack(stack[run]), part):
             for error in outcome.errors.values():
                 raise error
+            for remark in outcome.remarks:
+                warn(remark)
             if values is not None:
                 values.append(outcome.values)
             images[run] = outcome.image[: run.stop - run.start]

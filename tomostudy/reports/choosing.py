@@ -12,6 +12,7 @@ from tomostudy.studies.results import Key, Results, Scene, Setting, comparison
 T = TypeVar("T")
 Settings = Sequence[Setting]
 RMS = ("image", "rms")
+AREAS = ("auc_cho", "auc_npw", "lroc_cho", "lroc_npw")
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:
@@ -38,8 +39,20 @@ def having(settings: Settings, *keys: Key) -> list[Setting]:
 
 def leaders(settings: Settings, key: Key = RMS) -> list[Setting]:
     """In each scenario, each method's best setting."""
-    groups = grouped(having(settings, key), lambda setting: (setting.scene, setting.method))
-    return [comparison.best(group, key[1], key[0]) for group in groups]
+    usable = having(settings) if key == RMS else having(settings, key)
+    groups = grouped(usable, lambda setting: (setting.scene, setting.method))
+    return [
+        comparison.leader(g) if key == RMS else comparison.best(g, key[1], key[0]) for g in groups
+    ]
+
+
+def usual(settings: Settings) -> Key:
+    """The figure that methods are compared by, unless another is named."""
+    if settings[0].scene.has_truth:
+        return RMS
+    return next(
+        iter(targets(settings[0].scene) + list(settings[0].scene.regions)[1:]), "image"
+    ), "mean"
 
 
 def keys(settings: Settings, *metrics: str) -> list[Key]:

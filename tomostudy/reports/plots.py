@@ -16,6 +16,7 @@ from tomostudy.reports.figures import (
     panels,
     planes,
     scales,
+    spreads,
     style,
 )
 from tomostudy.reports.figures import profiles as cuts
@@ -111,13 +112,13 @@ def image(
     `kind` is "mean" (the default), "example", "sd", "bias", "predicted_sd" or "truth". Of a volume,
     `plane` is "transaxial", "coronal" or "sagittal", through `region` or else the first target.
     """
-    setting = comparison.best(_first(results, labels), "rms", "image")
+    setting = comparison.leader(_first(results, labels))
     scene, kind = setting.scene, kind or images.usual_kind(setting)
     grid, through = scene.setup.grid, focus.voxel(scene, region)
     view = _among("plane", plane, list(planes.VIEWS)[: 3 if through else 1])
     values, outline = setting.image(kind), focus.mask(scene, region) if region else None
     outline = None if outline is None else planes.plane(outline, through, view)
-    limits, cmap = images.scale(kind, [values], scene.truth)
+    limits, cmap = images.scale(kind, [values], scene.backdrop)
     name = "" if kind == "truth" else names.detailed(setting, names.values(setting.swept))
     with _canvas(ax) as axes:
         drawn = panels.show_plane(axes, values, grid, view, through, limits=limits, cmap=cmap)
@@ -169,14 +170,88 @@ def roc(
     *,
     region: str | None = None,
     observer: str = "cho",
+    localised: bool = False,
     **labels: Any,
 ) -> "Axes":
-    """The ROC curves for the spot `region`, at each method's setting of greatest AUC."""
-    metric = f"auc_{_among('observer', observer, ['cho', 'npw'])}"
+    """The ROC curves for the spot `region`, at each method's setting of greatest area.
+
+    `localised` draws those of the observer that also has to find it.
+    """
+    metric = f"{'lroc' if localised else 'auc'}_{_among('observer', observer, ['cho', 'npw'])}"
     spots = [spot for spot, _ in choosing.keys(choosing.selected(results, labels), metric)]
-    region = _among("region", region, spots, "Set detect under [measures], or add replicates.")
+    needed = "detect and search_mm" if localised else "detect"
+    region = _among("region", region, spots, f"Set {needed} under [measures], or add replicates.")
     settings = _first(results, labels, (region, metric))
-    return _plot(results, ax, curves.roc, settings, region, observer)
+    return _plot(results, ax, curves.roc, settings, region, metric)
+
+
+def distribution(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    region: str | None = None,
+    metric: str | None = None,
+    paired: bool = False,
+    reference: str | None = None,
+    **labels: Any,
+) -> "Axes":
+    """Each replicate's value of a metric, at each method's best setting. The default is RMS error.
+
+    With `paired` or a `reference`, each value less that of the reference on the same replicate.
+    """
+    key = _key(results, labels, region, metric)
+    settings = _first(results, labels, key)
+    if not (paired or reference):
+        return _plot(results, ax, spreads.values, settings, key)
+    methods = list(dict.fromkeys(setting.method for setting in settings))
+    if len(methods) < 2:
+        raise InputError("paired: differences need two methods that have this figure")
+    usual = results.design.reference if results.design.reference in methods else None
+    reference = _among("reference", reference or usual, methods)
+    return _plot(results, ax, spreads.differences, settings, key, reference)
+
+
+def heatmap(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    region: str | None = None,
+    metric: str | None = None,
+    **labels: Any,
+) -> "Axes":
+    """A metric over two swept keys of one method or its scenarios, with the best outlined.
+
+    By default it is the first method that has two, and those with the most values. Where further
+    keys are swept, a method's are at their best and a scenario's at their first.
+    """
+    key = _key(results, labels, region, metric)
+    settings = comparison.having(choosing.selected(results, labels), key[1], key[0])
+    methods = choosing.grouped(settings, lambda setting: setting.method)
+    fitting = [own for own in methods if {x, y} - {None} <= set(spreads.swept(own))]
+    own = max(fitting or methods, key=lambda own: min(len(spreads.swept(own)), 2))
+    if len(known := spreads.swept(own)) < 2:
+        raise InputError("a heatmap needs two swept keys, of one method or of its scenarios")
+    x = _among("x", x, [name for name in known if name != y])
+    y = _among("y", y, [name for name in known if name != x])
+    own = choosing.grouped(own, lambda s: choosing.title(results, s.scene, [x, y]))[0]
+    return _plot(results, ax, spreads.heatmap, own, key, x, y, without=[x, y], note=own[0].method)
+
+
+def recovery(
+    results: Results, ax: "Axes | None" = None, *, metric: str | None = None, **labels: Any
+) -> "Axes":
+    """Recovery against the diameter of each sphere or spot, at each method's best setting.
+
+    `metric` is by default the first `recovery_…` that was measured, or else the contrast.
+    """
+    known = spreads.recoveries(choosing.selected(results, labels))
+    metric = metric or _among("metric", None, known, "Give the phantom spheres or spots.")
+    scenes = choosing.by_scene(choosing.selected(results, labels))
+    if not (found := [own for own in scenes if spreads.spheres(own, metric)]):
+        raise InputError(f"metric: no sphere or spot has {metric!r}. {suggest(metric, known)}")
+    return _plot(results, ax, spreads.recovery, found[0], metric)
 
 
 def predicted_sd(
@@ -203,6 +278,17 @@ def _first(results: Results, labels: dict[str, Any], *keys: Key) -> Settings:
     for region, metric in keys:
         settings = comparison.having(settings, metric, region)
     return choosing.by_scene(settings)[0]
+
+
+def _key(results: Results, labels: dict[str, Any], region: str | None, metric: str | None) -> Key:
+    """A metric with no region is taken over the whole image, or else where it is first found."""
+    settings = choosing.selected(results, labels)
+    usual = choosing.usual(settings)
+    if metric is None or region:
+        return region or usual[0], metric or usual[1]
+    targets, found = choosing.targets(settings[0].scene), choosing.keys(settings, metric)
+    places = [("image", metric), *((target, metric) for target in targets), *found]
+    return next((key for key in places if key in found), places[0])
 
 
 def _among(key: str, value: str | None, known: list[str], mend: str = "") -> str:
@@ -261,9 +347,9 @@ def _plot(
         entries = draw(axes, results.methods, settings, *arguments)
         title = names.joined(choosing.title(results, settings[0].scene, without), note)
         axes.set_title(lettering.wrapped(title))
-        if ax is None:
+        if entries and ax is None:
             figure: Any = axes.figure
             figure.set_figheight(figure.get_figheight() + legends.below(axes, entries))
-        else:
+        elif entries:
             legends.below(axes, entries, most=0.3)
     return axes

@@ -40,6 +40,20 @@ def _values_of(name: str) -> Any:
     return property(lambda model: model.factors[name].values, put)
 
 
+def _or_with_gradients(projection: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Array]:
+    """A PyTorch tensor that needs a gradient stays one."""
+
+    @functools.wraps(projection)
+    def project(model: "Model", *values: Any, **named: Any) -> Array:
+        if not any(getattr(value, "requires_grad", False) for value in values):
+            return projection(model, *values, **named)
+        from tomostudy.scanner.autograd import Differentiable
+
+        return getattr(Differentiable(model), projection.__name__)(*values)
+
+    return project
+
+
 def _checked_map(attenuation: Any, space: Space) -> Factor:
     mu = Factor.checked(space.checked(attenuation, "attenuation"), space, "attenuation")
     if mu.values.any() and (usual := np.percentile(mu.values[mu.values > 0], 75)) > 0.06:
@@ -85,6 +99,8 @@ class Model:
         self.detector_fwhm_mm, self.positron_fwhm_mm = detector_fwhm_mm, positron_fwhm_mm
         self.seeds: Sequence[Any] = ()
         """For each replicate of the block, the key of its own random numbers."""
+        self.numbers: Sequence[int] = ()
+        """And its number in the study."""
         self._foreseen: tuple[Array, Array] | None = None
         self._tally = _Tally()
         self.data_type: type[Array] = np.ndarray
@@ -103,10 +119,12 @@ class Model:
         chain = physics_chain(geometry, surviving, *blurs, on_support=True, efficiency=gain)
         self._use(chain, Factor.checked(background, projector.range, "background"))
 
+    @_or_with_gradients
     def forward(self, x: Any) -> Array:
         """A·x: the expected true counts."""
         return self._apply(lambda model, block: model.chain.forward(block), x, self._depth)
 
+    @_or_with_gradients
     def expected(self, x: Any) -> Array:
         """A·x + background."""
         known, self._foreseen = self._foreseen, None
@@ -116,6 +134,7 @@ class Model:
         depth = self.factors["background"].depth or self._depth
         return self._apply(lambda model, x: model.chain.forward(x, model.background), x, depth)
 
+    @_or_with_gradients
     def back(self, y: Any) -> Array:
         """Aᵀ·y."""
         return self._apply(lambda model, y: model.chain.back(y), y, self._depth, to_image=True)
@@ -167,7 +186,8 @@ class Model:
         part = self._with(
             self.chain.replicates(which), self.factors["background"].replicates(which)
         )
-        part.seeds = self.seeds[which] if isinstance(which, slice) else self.seeds[which:][:1]
+        taken = which if isinstance(which, slice) else slice(which, which + 1 or None)
+        part.seeds, part.numbers = self.seeds[taken], self.numbers[taken]
         if self.labels is not None:
             varies = bool(self.image_space.leading(self.labels))
             part.labels = Factor(self.labels, self.image_space, varies).replicates(which).values

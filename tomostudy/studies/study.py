@@ -2,8 +2,8 @@
 
 import copy
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -14,22 +14,21 @@ from pydantic import Field
 from tomostudy import files
 from tomostudy.core import inputs, limits
 from tomostudy.core.arrays import Array
-from tomostudy.core.errors import InputError, listening, suggest, under, warn
+from tomostudy.core.errors import InputError, listening, under, warn
 from tomostudy.core.fingerprint import Describer
 from tomostudy.core.spec import Spec
 from tomostudy.files.text import is_guessed
-from tomostudy.recon import rebin
-from tomostudy.scanner.geometry import shadow
 from tomostudy.scanner.model import Model
-from tomostudy.studies.compute import analyse, simulate
+from tomostudy.studies.compute import analyse, checks, simulate, training
 from tomostudy.studies.compute.reconstruct import reconstructed
-from tomostudy.studies.design.cautions import cautions, of_drawing
+from tomostudy.studies.design.cautions import cautions
 from tomostudy.studies.design.expansion import expanded_scenarios
 from tomostudy.studies.design.file import beyond_ascii, parse
 from tomostudy.studies.design.labels import labelled, matching
 from tomostudy.studies.design.measures import Measures
-from tomostudy.studies.design.methods import fixed_methods
-from tomostudy.studies.design.scenario import Scenario, Setup
+from tomostudy.studies.design.methods import FixedMethod, fixed_methods
+from tomostudy.studies.design.scenario import Scenario
+from tomostudy.studies.design.supplied import Supply
 from tomostudy.studies.store import keys as hashes
 
 
@@ -40,6 +39,7 @@ class _Keys(Spec):
     replicates: int = Field(default=64, ge=2, le=limits.REPLICATES)
     counts: Any = None
     counts_per_bin: Any = None
+    data: Any = None
     phantom: Any = None
     scanner: Any = None
     physics: Any = None
@@ -78,13 +78,19 @@ class Study:
             self.measures, self.reference = checked.measures, checked.reference
             self.methods = fixed_methods(checked.methods)
             weight = sum(len(fixed.candidates) for fixed in self.methods)
-            self.scenarios = expanded_scenarios(dict(checked), self.seed, weight)
+            asked = self.replicates if "replicates" in checked.model_fields_set else None
+            tables = dict(checked) | {"asked_replicates": asked}
+            self.scenarios = expanded_scenarios(tables, self.seed, weight)
+            if asked is None and (
+                scans := [s.setup.measured for s in self.scenarios if s.setup.measured]
+            ):
+                self.replicates = min(each.parts for each in scans)
             self.labels = labelled(self.scenarios, self.methods)
             """For each setting, scenario by scenario, its columns in the summary."""
             self._read = {path: inputs.hashed(path) for path in read if path.is_file()}
             self.inputs = {_shown(path, self._folder): sha for path, sha in self._read.items()}
             self._take_keys()
-            self._check()
+            checks.whole(self)
             for text, kind in cautions(self.scenarios, self.methods):
                 if text not in said:
                     warn(text, kind)
@@ -124,6 +130,7 @@ class Study:
         now = copy.copy(self)
         with listening() as said:
             now._take_keys()
+            checks.supplied(now)
             for path, then in self._read.items():
                 if path not in now.reach.files and path.is_file() and inputs.hashed(path) != then:
                     warn(
@@ -150,17 +157,40 @@ class Study:
             raise InputError(f"name one of the {len(self.labels)} settings: {len(found)} match")
         if replicate < 0:
             raise InputError(f"replicate: they count from 0, so there is no {replicate}")
-        s, m = divmod(found[0], len(self.methods))
-        with inputs.reading(self._folder):
-            (scenario,) = hashes.of_scenarios([self.scenarios[s]])
-            (fixed,) = hashes.of_methods([self.methods[m]])
-        fixed = analyse.tuned(fixed, scenario, self.measures)
-        data = simulate.block(scenario, replicate, 1)
+        scenario, fixed = self._as_now(found[0])
+        if (scans := scenario.setup.measured) and replicate >= scans.parts:
+            raise InputError(f"replicate: the scans give {scans.parts}, counted from 0")
+        fixed = self._supply().held(scenario, fixed, range(replicate, replicate + 1))
+        data = simulate.block(scenario.holding(replicate, 1), replicate, 1)
         ((_, result),) = reconstructed([fixed], data, ())
         if 0 in result.errors:
             raise result.errors[0]
         image, sinogram = np.array(result.image[0]), np.array(data.y[0])
         return Replay(image, sinogram, data.objects[0].truth.copy(), data.model().replicates(0))
+
+    def training_pairs(
+        self, count: int, *, first: int = 0, without: Sequence[str] = (), **labels: Any
+    ) -> training.Pairs:
+        """Images of one setting before any `post`, each with its truth and its sinogram.
+
+        Their noise, and any random objects, come from streams that no result of the study uses.
+        Name the setting by labels, such as `method="osem"`. `without` names spots to leave out.
+        """
+        rows = [{k: v for k, v in row.items() if not _is_of_post(k)} for row in self.labels]
+        found = {repr(rows[k]): k for k in reversed(matching(self.labels, labels))}
+        if len(found) != 1:
+            raise InputError(f"name one of the {len(self.labels)} settings: {len(found)} match")
+        scenario, fixed = self._as_now(min(found.values()), training=True)
+        return training.pairs(scenario, fixed, first, count, without)
+
+    def _as_now(self, setting: int, training: bool = False) -> tuple[Scenario, FixedMethod]:
+        s, m = divmod(setting, len(self.methods))
+        scenario = self.scenarios[s]
+        with inputs.reading(self._folder):
+            (tested,) = hashes.of_scenarios([scenario])
+            (fixed,) = hashes.of_methods([self.methods[m]])
+            fixed = analyse.tuned(fixed, tested, self.measures)
+            return for_training(scenario) if training else tested, fixed
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.labels)} settings × {self.replicates} replicates>"
@@ -170,99 +200,25 @@ class Study:
         self.reach = self.reach_of([f.candidates for f in self.methods], phantoms, self.measures)
         with inputs.reading(self._folder):
             self.methods = hashes.of_methods(self.methods)
-            self.scenarios = hashes.of_scenarios(self.scenarios)
+            self.scenarios = hashes.of_scenarios(self.scenarios, self.measures.images == "all")
             self.measures_key = hashes.of_measures(self.measures)
         named = {_shown(path, self._folder): sha for path, sha in self.reach.files.items()}
         self.inputs = self.inputs | named
+        self.supply = self._supply()
 
-    def _check(self) -> None:
-        names = list(dict.fromkeys(fixed.name for fixed in self.methods))
-        if self.reference is not None and self.reference not in names:
-            hint = suggest(self.reference, names)
-            raise InputError(f"reference: no method is called {self.reference!r}. {hint}")
-        checked = set()
-        for scenario in self.scenarios:
-            setup = scenario.setup
-            key: tuple[Any, ...] = (
-                id(setup.phantom),
-                setup.geometry_key,
-                setup.attenuates,
-                setup.modelled.space,
-            )
-            if setup.phantom.grid.is_volume:  # some methods are too costly on one under a blur
-                key += (setup.physics, setup.assumed)
-            if key not in checked:
-                checked.add(key)
-                self._check_setup(setup, scenario.labels["phantom"])
-            self._check_measures(scenario)
-
-    def _check_setup(self, setup: Setup, name: str) -> None:
-        with under("scanner"):
-            projector = simulate.projector_of(setup)
-        drawing = simulate.SimulatedObject(setup).drawing
-        if setup.attenuates and drawing.attenuation is None:
-            raise InputError(f"physics: attenuation: the phantom {name!r} has no map. Give it one.")
-        for image in (drawing.activity, drawing.attenuation if setup.attenuates else None):
-            if image is not None and (why := setup.scanner.unfit(_body(image), projector.grid)):
-                raise InputError(f"scanner: {why}")
-        lost = drawing.activity[~projector.support].sum() / drawing.activity.sum()
-        if lost > 1 - 1e-9:
-            raise InputError(f"scanner: bins: all of {name!r} is out of view. Add bins.")
-        ends = drawing.activity[~projector.support & shadow(projector.support)].sum()
-        if ends := ends / drawing.activity.sum():
-            warn(
-                f"{100 * ends:.2g} % of the activity of {name!r} lies beyond the rings' ends, "
-                "and counts as error where a region holds it. Take fewer slices or more rings.",
-                "support",
-            )
-        if lost > ends * (1 + 1e-9):
-            warn(
-                f"{100 * (lost - ends):.2g} % of the activity of {name!r} lies outside the pixels "
-                "that every angle sees, and is not reconstructed. Add bins, or leave that key out.",
-                "support",
-            )
-        for text, kind in of_drawing(drawing, setup, name):
-            warn(text, kind)
-        model = simulate.outline_model(setup, drawing)
-        for fixed in self.methods:
-            with under(fixed.where):
-                for method in fixed.candidates:
-                    rebin.check(method, model)
-
-    def _check_measures(self, scenario: Scenario) -> None:
-        measures, phantom = self.measures, scenario.setup.phantom
-        with under("measures: detect"):
-            for name in measures.detect:
-                spot = phantom.spot(name)
-                if not phantom.grid.holds(phantom.grid.pixel_at(spot.x_mm, spot.y_mm, spot.z_mm)):
-                    raise InputError(f"the centre of {name!r} is off the grid. Move it.")
-            if measures.detect and self.replicates < 8:
-                raise InputError("observers need 8 replicates or more. Raise replicates.")
-        tuning = any(fixed.target_fwhm_mm for fixed in self.methods)
-        if scenario.varies and (measures.predict or measures.resolution_at_mm or tuning):
-            raise InputError(
-                "measures: resolution and predicted SD need one object at one count level, "
-                "not random ones"
-            )
-        if measures.predict and phantom.grid.is_volume:
-            raise InputError(
-                "measures: predict: the SD is predicted for slices alone. Leave it out."
-            )
-        for point in measures.resolution_at_mm:
-            if len(point) > len(phantom.grid.shape):
-                raise InputError(
-                    f"measures: resolution_at_mm: {list(point)} has a z, and a slice has none"
-                )
-            pixel = phantom.grid.pixel_at(*point)
-            if not (
-                phantom.grid.holds(pixel) and simulate.projector_of(scenario.setup).support[pixel]
-            ):
-                raise InputError(f"measures: resolution_at_mm: {list(point)} is out of view")
+    def _supply(self) -> Supply:
+        return Supply(self._folder, self.scenarios, self.replicates, bool(self.measures.detect))
 
 
-def _body(image: Array) -> Array:
-    """Without the faint values that a measured image has all around it."""
-    return image > 0.05 * np.percentile(image[image > 0], 90) if image.any() else image
+def for_training(scenario: Scenario) -> Scenario:
+    """The same, with noise and random objects that no result of its study uses."""
+    if scenario.setup.measured:
+        raise InputError("training data are simulated, and this study's are measured")
+    return hashes.of_scenarios([replace(scenario, setup=replace(scenario.setup, training=True))])[0]
+
+
+def _is_of_post(label: str) -> bool:
+    return label == "post" or (label.startswith("post_") and label != "post_fwhm_mm")
 
 
 def _changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -20,7 +20,9 @@ _TIMING_BINS, _MASHING, _ORDER = "matrix size [5]", "TOF mashing factor", "TOF b
 _UNMASHED_BINS = ("maximum number of (unmashed) TOF time bins", "number of TOF time bins")
 _UNMASHED_PS = ("size of unmashed TOF time bins (ps)", "size of timing bin (ps)")
 _RESOLUTION_PS = ("TOF timing resolution (ps)", "timing resolution (ps)")
-_MM_PER_PS = 0.299792458 / 2
+MM_PER_PS = 0.299792458 / 2
+HALF_BINS = "tomostudy's bins, each shared out as a quarter, a half and a quarter"
+"""The description of data that had an even number of bins, which STIR cannot centre."""
 
 
 def read(header: Header, request: Request) -> Plane:
@@ -71,6 +73,8 @@ def read(header: Header, request: Request) -> Plane:
     bin_cm = header.length("effective central bin size (cm)")
     bin_cm = bin_cm or header.length("default bin size (cm)")
     bin_mm = round(10 * bin_cm, 9) if bin_cm else None
+    if bin_mm and header.word("data description") == HALF_BINS:
+        values, bin_mm = 2 * values[..., 1::2], 2 * bin_mm
     return Plane(values, bin_mm, layout=layout)
 
 
@@ -114,7 +118,7 @@ def _timed(header: Header, layout: Layout, count: int) -> Layout:
             f"'{_MASHING}' is {mashing}, which give {unmashed // mashing:g}. Correct the header."
         )
     ps = header.positive(*_UNMASHED_PS)
-    bin_mm = round(ps * mashing * _MM_PER_PS, 9) if ps else None
+    bin_mm = round(ps * mashing * MM_PER_PS, 9) if ps else None
     return replace(layout, tof_fwhm_ps=header.positive(*_RESOLUTION_PS), tof_bin_mm=bin_mm)
 
 

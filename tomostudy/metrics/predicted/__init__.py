@@ -36,7 +36,8 @@ def forms(method: Any) -> tuple[str, ...]:
     """The forms of prediction that apply to a method, the cheapest accurate one first."""
     method = METHODS.build(method)
     registered = type(method) is METHODS.members.get(method.kind)  # a subclass could do anything
-    return method.predicted_forms() if registered and not getattr(method, "stop", None) else ()
+    plain = registered and not (method.post or getattr(method, "stop", None))
+    return method.predicted_forms() if plain else ()
 
 
 def predicted_sd(

@@ -92,7 +92,7 @@ def along_sweep(
     settings = choosing.having(settings, y)
     own = [c for c in comparison.curves(settings) if along in (_along(c), "method")]
     swept = [setting for curve in own for setting in curve.settings]
-    merit = y if y[1] in ("rms", "nmse", "auc_cho", "auc_npw") else choosing.RMS
+    merit = y if y[1] in ("rms", "nmse", *choosing.AREAS) else choosing.RMS
     entries = {}
     if along == "method":
         swept = choosing.leaders(swept, merit)
@@ -131,12 +131,17 @@ def dots(ax: "Axes", methods: Sequence[str], points: Sequence[tuple[str, Setting
         xs = [places.index(place) + width * (k - (len(groups) - 1) / 2) for place, _, _ in own]
         look = style.look(own[0][1].method, methods) | {"linestyle": "none", "markersize": 4.5}
         entries[names.method(own[0][1])] = panels.errorline(ax, xs, [p[2] for p in own], **look)
+    name_places(ax, places)
+    return entries
+
+
+def name_places(ax: "Axes", places: Sequence[str]) -> None:
+    """Words along x, at 0, 1, 2 and so on."""
     slant: Any = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
     crowded = len(places) * max(map(len, places), default=0) > 32
     labels = [lettering.plotted(p if len(p) <= 24 else f"{p[:23]}…") for p in places]
     ax.set_xticks(range(len(places)), labels, **slant if crowded else {})
     ax.set_xlim(-0.5, max(len(places), 1) - 0.5)
-    return entries
 
 
 def by_region(ax: "Axes", methods: Sequence[str], settings: Settings, metric: str) -> Entries:
@@ -178,26 +183,28 @@ def along_scenes(
     return entries
 
 
-def roc(
-    ax: "Axes", methods: Sequence[str], settings: Settings, spot: str, observer: str
-) -> Entries:
+def roc(ax: "Axes", methods: Sequence[str], settings: Settings, spot: str, metric: str) -> Entries:
     """Each method's setting of greatest AUC."""
-    entries = {}
-    ax.plot([0, 1], [0, 1], color="0.75", linewidth=0.6)
-    for setting in choosing.leaders(settings, (spot, f"auc_{observer}")):
-        found = setting.detections()[spot, observer]
-        name = names.detailed(setting, f"AUC {formats.with_error(found.auc, found.se)}")
+    entries, (curve, _, observer) = {}, metric.partition("_")
+    if curve == "auc":
+        ax.plot([0, 1], [0, 1], color="0.75", linewidth=0.6)
+    for setting in choosing.leaders(settings, (spot, metric)):
+        found = (setting.detections if curve == "auc" else setting.localisations)()[spot, observer]
+        area = "AUC" if curve == "auc" else "area"
+        name = names.detailed(setting, f"{area} {formats.with_error(found.auc, found.se)}")
         look = style.look(setting.method, methods)
         (entries[name],) = ax.plot(found.false_positive, found.true_positive, markevery=0.2, **look)
     ax.set_xlabel("False-positive fraction")
-    ax.set_ylabel(lettering.wrapped(f"True-positive fraction, {spot}"))
+    found_as = "True-positive fraction" if curve == "auc" else "Fraction found in place"
+    ax.set_ylabel(lettering.wrapped(f"{found_as}, {spot}"))
+    ax.set_ylim(-0.04, 1.04)
     return entries
 
 
 def _traced(curve: Curve) -> Setting:
     """The longest run of a sweep over iterations holds the others."""
     last = curve.along == "iterations"
-    return curve.settings[-1] if last else comparison.best(curve.settings, "rms", "image")
+    return curve.settings[-1] if last else comparison.leader(curve.settings)
 
 
 def trace_names(settings: Settings) -> list[str]:

@@ -25,7 +25,7 @@ def voxel(scene: Scene, region: str | None = None) -> Voxel:
     if not scene.setup.grid.is_volume:
         return ()
     region = region or feature(scene)
-    weights = scene.truth if region == "image" else mask(scene, region)
+    weights = scene.backdrop if region == "image" else mask(scene, region)
     places = np.argwhere(weights > 0)
     offsets = places - np.average(places, 0, weights[weights > 0].astype(float))
     distances = np.square(offsets * scene.setup.grid.spacing_mm).sum(axis=1)
@@ -42,6 +42,6 @@ def heights(scene: Scene, through: Voxel) -> dict[str, str]:
 
 def box(scene: Scene) -> tuple[slice, ...]:
     """The rows and columns around a volume's activity, with a margin."""
-    spans = [np.flatnonzero(scene.truth.any(axis=(0, other)))[[0, -1]] for other in (2, 1)]
+    spans = [np.flatnonzero(scene.backdrop.any(axis=(0, other)))[[0, -1]] for other in (2, 1)]
     margin = 2 + max(high - low for low, high in spans) // 16
     return tuple(slice(max(low - margin, 0), high + margin + 1) for low, high in spans)

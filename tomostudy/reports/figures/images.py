@@ -54,6 +54,7 @@ def gallery(make_rows: Rows, settings: Settings, title: str = "") -> "Figure":
     if scene.setup.grid.is_volume:
         at = focus.voxel(scene)[0], *focus.box(scene)
         images = [[i[at] if np.ndim(i) == 3 else i for i in row] for row in images]
+    images = images if scene.has_truth else [row[: len(settings)] for row in images]
     titles = [*map(_title, settings), "truth"][: len(images[0])]
     side = min((style.PAGE - 1) / len(titles), 1.5)
     titles = [lettering.folded(words, round(15 * side)) for words in titles]
@@ -81,9 +82,9 @@ def orthogonal(kind: str, settings: Settings) -> list[Row]:
     """A volume's three planes through its feature, for each setting and the truth."""
     scene = settings[0].scene
     through, box = focus.voxel(scene), focus.box(scene)
-    volumes = [image[:, *box] for image in (*(s.image(kind) for s in settings), scene.truth)]
+    volumes = [image[:, *box] for image in (*(s.image(kind) for s in settings), scene.backdrop)]
     within = (through[0], *(k - part.start for k, part in zip(through[1:], box, strict=True)))
-    shared, places = scale(kind, volumes, scene.truth), focus.heights(scene, through)
+    shared, places = scale(kind, volumes, scene.backdrop), focus.heights(scene, through)
     return [
         (
             f"{view.title()}\n{places[axis]}",
@@ -97,7 +98,7 @@ def orthogonal(kind: str, settings: Settings) -> list[Row]:
 
 def statistics(settings: Settings) -> list[Row]:
     """The truth, then each setting's example, mean, SD and bias, as far as they are stored."""
-    truth, stored = settings[0].scene.truth, [setting.images() for setting in settings]
+    truth, stored = settings[0].scene.backdrop, [setting.images() for setting in settings]
     rows: list[Row] = []
     for kind in ("example", "mean", "sd", "bias"):
         images = [own.get(kind) for own in stored]

@@ -65,7 +65,7 @@ def cut(
     if row is not None and column is not None:
         raise InputError("give a row or a column, not both")
     through = focus.voxel(scene, region)
-    truth = plane(scene.truth, through)
+    truth = plane(scene.backdrop, through)
     for key, place, size in zip(("row", "column"), (row, column), truth.shape, strict=True):
         if place is not None:
             if not (isinstance(place, int | np.integer) and 0 <= place < size):
@@ -91,9 +91,9 @@ def simulated(
     """Each method's best setting. Up to two mean images have a band of ± 1 SD: more would blur."""
     scene, entries = settings[0].scene, {}
     activity = kind in ("mean", "example")
-    if activity:
+    if activity and scene.has_truth:
         entries["truth"] = where.draw(
-            ax, scene.truth, color="0.45", linewidth=0.8, drawstyle="steps-mid"
+            ax, scene.backdrop, color="0.45", linewidth=0.8, drawstyle="steps-mid"
         )
     for k, setting in enumerate(best := choosing.leaders(settings)):
         spread = setting.images().get("sd") if kind == "mean" and len(best) < 3 else None
@@ -101,7 +101,7 @@ def simulated(
         look.update(markevery=(0.1 * k, 0.6), linewidth=0.9)
         entries[names.method(setting)] = where.draw(ax, setting.image(kind), spread=spread, **look)
     if activity:
-        (low, high), top = ax.get_ylim(), panels.grey_scale(scene.truth)[1]
+        (low, high), top = ax.get_ylim(), panels.grey_scale(scene.backdrop)[1]
         ax.set_ylim(max(low, -top), min(high, 2 * top))
     _around_object(ax, where)
     ax.set(ylabel=scales.label(kind), title=where.position)
@@ -109,7 +109,7 @@ def simulated(
 
 
 def _around_object(ax: "Axes", where: Cut) -> None:
-    truth = where.plane(where.scene.truth)
+    truth = where.plane(where.scene.backdrop)
     active = (truth if where.column is None else truth[::-1].T).max(axis=0) > 0
     if active.any() and len(active) > 1:
         ends = np.flatnonzero(active)[[0, -1]] + np.array([-1, 1]) * (1 + 0.04 * len(active))

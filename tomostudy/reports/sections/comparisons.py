@@ -21,6 +21,9 @@ def _reference(results: Results) -> str:
 
 def _headline(settings: Settings) -> list[Key]:
     """RMS error, bias and noise of the whole image, and the first contrast of each phantom."""
+    if settings and not settings[0].scene.has_truth:
+        region = choosing.usual(settings)[0]
+        return [(region, metric) for metric in ("mean", "mean_sd", "sd", "cv")]
     noise, bias = choosing.bias_axes(settings, "image")
     scenes = dict.fromkeys(setting.scene for setting in settings)
     first = dict.fromkeys(region for scene in scenes for region in choosing.targets(scene)[:1])
@@ -45,11 +48,16 @@ def best_settings(results: Results) -> list[Item]:
         "replicates. Errors are in activity units. Shaded: the least RMS error in its scenario, "
         f"and any that tie with it in a paired test at 95 %. {UNNAMED}"
     )
+    if not results.scenes[0].has_truth:
+        caption = (
+            "Each method at its last setting, ± 1 standard error, from n replicates. With no truth "
+            f"there is no error or bias, and no winner. {UNNAMED}"
+        )
     return table(results, "comparison", caption, rows)
 
 
 def _winners(best: Settings) -> Settings:
-    if len(best) < 2:
+    if len(best) < 2 or not best[0].scene.has_truth:
         return []
     first = comparison.best(best, "rms", "image")
     gaps = comparison.differences(best, first.method, "rms", "image", True, 0.95)
@@ -73,9 +81,12 @@ def _verdict(gap: Mapping[str, Any]) -> dict[str, Any]:
 
 def differences(results: Results) -> list[Item]:
     settings, reference = choosing.having(results.settings), _reference(results)
+    first, chosen = choosing.usual(results.settings), "best"
+    if first != RMS:
+        settings, chosen = choosing.leaders(settings), "last"
     rows = [
         row(setting, {"Figure": names.column(key), "Less": gap["reference"]} | _verdict(gap))
-        for key in [RMS, *choosing.keys(settings, "auc_cho")]
+        for key in [first, *choosing.keys(settings, "auc_cho", "lroc_cho")]
         for setting, gap in comparison.differences(
             choosing.having(settings, key), reference, key[1], key[0], True, 0.95
         )
@@ -83,8 +94,9 @@ def differences(results: Results) -> list[Item]:
     if not rows and len({setting.method for setting in settings}) > 1:
         return [f"The reference, {reference}, has no results to compare with."]
     caption = (
-        f"Each method's best setting less that of {reference}, on the same replicates. A tie is an "
-        f"interval that holds zero. Intervals do not allow for the number of comparisons. {UNNAMED}"
+        f"Each method's {chosen} setting less that of {reference}, on the same replicates. A tie "
+        f"is an interval that holds zero. Intervals do not allow for the number of comparisons. "
+        f"{UNNAMED}"
     )
     return table(results, "differences", caption, rows)
 
@@ -107,6 +119,8 @@ def between_models(results: Results) -> list[Item]:
 def matched(results: Results) -> list[Item]:
     settings = choosing.having(results.settings)
     noise, bias = ("image", "sd"), ("image", "bias_corrected")
+    if not any(setting.swept for setting in settings):
+        return []
     items = _at_equal(results, "matched-noise", noise, bias)
     items += _at_equal(results, "matched-bias", bias, noise)
     for key in [key for key in _headline(settings) if key[1] == "contrast"][:1]:

@@ -4,13 +4,14 @@ from pathlib import Path
 
 from tomostudy.reports import choosing, names
 from tomostudy.reports.document import Section, write_page
-from tomostudy.reports.sections import comparisons, provenance, regions, spatial, trends
+from tomostudy.reports.sections import comparisons, provenance, regions, spatial, spreads, trends
 from tomostudy.studies.results import Results
 
 _SECTIONS = {
     "Bias and variance": trends.bias_variance,
-    "Error against the sweep": trends.error,
+    "Error against the sweep": lambda results: trends.error(results) + spreads.heatmaps(results),
     "Contrast and noise": trends.contrast,
+    "Recovery": spreads.recovery,
     "Between models": lambda results: trends.models(results) + comparisons.between_models(results),
     "Three planes": spatial.three_planes,
     "Images": spatial.statistics,
@@ -24,6 +25,7 @@ _SECTIONS = {
     "Background variability": regions.variability,
     "Regions": regions.each,
     "Other metrics": regions.other_metrics,
+    "Replicate by replicate": spreads.distribution,
     "Paired differences": comparisons.differences,
     "Matched noise and bias": comparisons.matched,
     "Replicates needed": comparisons.needed,
@@ -56,4 +58,6 @@ def _lead(results: Results) -> str:
     sizes = ", ".join(f"1 {noun}" if n == 1 else f"{n:,} {noun}s" for noun, n in counts.items())
     varying = choosing.varying(results)
     shared = names.values({k: v for k, v in results.scenes[0].labels.items() if k not in varying})
+    if results.scenes[0].setup.scanner is None:
+        shared = "supplied images"
     return f"{results.design.description} {names.joined(sizes, shared, by='; ')}.".strip()

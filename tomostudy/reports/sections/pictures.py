@@ -11,8 +11,14 @@ from tomostudy.reports.figures import curves, images, sheets
 from tomostudy.studies.results import Results, comparison
 
 BARS = "Bars are ± 1 standard error, and may be smaller than the markers."
-BEST = "each method's setting of least RMS error over the whole image"
 _MOST_PANELS, _MOST_GALLERIES, _MOST_IMAGES = 12, 4, 6
+
+
+def at_best(results: Results) -> str:
+    """Which setting stands for a method, to go into a caption."""
+    if results.scenes[0].has_truth:
+        return "at each method's setting of least RMS error over the whole image"
+    return "at each method's last setting"
 
 
 def sheet(
@@ -66,7 +72,7 @@ def by_region(results: Results, name: str, caption: str, *metrics: str) -> list[
     def each(own: Settings) -> list[tuple[str]]:
         return [(metric,) for metric in metrics if choosing.keys(own, metric)]
 
-    return sheet(results, name, f"{caption}, at {BEST}. {BARS}", curves.by_region, each)
+    return sheet(results, name, f"{caption}, {at_best(results)}. {BARS}", curves.by_region, each)
 
 
 def galleries(

@@ -29,8 +29,9 @@ def failures(results: Results) -> list[Item]:
 def study(results: Results) -> list[Item]:
     design = results.design
     versions = ", ".join(f"{name} {version}" for name, version in design.versions.items())
+    seed = f"Seed {design.seed}; " if results.scenes[0].setup.scanner else ""
     facts: list[str | Link] = [
-        f"Seed {design.seed}; {design.replicates:,} replicates.",
+        f"{seed}{design.replicates:,} replicates.",
         f"Versions: {versions}.",
         *(f"SHA-256 of {name}: {digest}" for name, digest in design.inputs.items()),
         Link("summary.csv: every figure of every setting", "summary.csv"),

@@ -8,7 +8,7 @@ from tomostudy.reports.choosing import Key, Settings
 from tomostudy.reports.document.items import Item
 from tomostudy.reports.figures import curves
 from tomostudy.reports.sections import tables
-from tomostudy.reports.sections.pictures import BEST, by_region, sheet, sweeps
+from tomostudy.reports.sections.pictures import at_best, by_region, sheet, sweeps
 from tomostudy.studies.results import Results
 
 _MOST_REGIONS = 6
@@ -16,13 +16,13 @@ _MOST_REGIONS = 6
 
 def detection(results: Results) -> list[Item]:
     def spots(metric: str, own: Settings) -> list[tuple[str, str]]:
-        return [(spot, metric.removeprefix("auc_")) for spot, _ in choosing.keys(own, metric)]
+        return [(spot, metric) for spot, _ in choosing.keys(own, metric)]
 
-    keys, items = choosing.keys(results.settings, "auc_cho", "auc_npw"), list[Item]()
+    keys, items = choosing.keys(results.settings, *choosing.AREAS), list[Item]()
     if results.design.measures.detect and choosing.having(results.settings) and not keys:
         return ["There are too few replicates to train and test an observer."]
     for metric in dict.fromkeys(metric for _, metric in keys):
-        caption = f"{names.head(metric)}: ROC curves at each method's setting of greatest area."
+        caption = f"{names.head(metric)}: the curve at each method's setting of greatest area."
         name, panels = metric.replace("auc", "roc"), functools.partial(spots, metric)
         items += sheet(results, name, caption, curves.roc, panels)
     caption = "Area under the ROC curve. Half of the n replicates train, and half test."
@@ -52,13 +52,15 @@ def variability(results: Results) -> list[Item]:
 
 def each(results: Results) -> list[Item]:
     metrics = ["rms", "mean_bias", "mean_sd", "sd", "contrast"]
-    best, caption = choosing.leaders(results.settings), f"Each region, at {BEST}."
+    if not results.scenes[0].has_truth:
+        metrics = ["mean", "mean_sd", "sd", "cv", "roughness"]
+    best, caption = choosing.leaders(results.settings), f"Each region, {at_best(results)}."
     items = by_region(results, "regional-bias", "Error of each region's mean", "mean_bias")
     return items + tables.by_region(results, "regions", caption, best, metrics)
 
 
 def other_metrics(results: Results) -> list[Item]:
-    """The user's own metrics, and what the methods report."""
+    """The metrics that the study names, and what the methods report."""
     settings = choosing.having(results.settings)
     found = dict.fromkeys(key for setting in settings for key in setting.estimates)
     own = {metric["kind"] for metric in results.design.measures.metrics}
@@ -73,9 +75,9 @@ def other_metrics(results: Results) -> list[Item]:
     ]
     caption = "What the methods report at their last iteration, as a mean over the replicates."
     return [
-        *by_region(results, "own-metrics-by-region", "Your metrics in each region", *metrics),
+        *by_region(results, "own-metrics-by-region", "The chosen metrics in each region", *metrics),
         *_own_sweeps(results, [key for key in keys if key[1] in own]),
-        *tables.by_region(results, "own-metrics", "Your metrics.", settings, metrics),
+        *tables.by_region(results, "own-metrics", "The chosen metrics.", settings, metrics),
         *tables.by_setting(results, "reported", caption, told),
     ]
 

@@ -6,7 +6,7 @@ from tomostudy.reports import choosing
 from tomostudy.reports.document.items import Item
 from tomostudy.reports.figures import focus, images, profiles
 from tomostudy.reports.sections import tables
-from tomostudy.reports.sections.pictures import BEST, galleries, sheet, sweeps
+from tomostudy.reports.sections.pictures import at_best, galleries, sheet, sweeps
 from tomostudy.studies.results import Results
 
 
@@ -16,7 +16,7 @@ def _with_images(results: Results) -> choosing.Settings:
 
 def statistics(results: Results) -> list[Item]:
     caption = (
-        f"Images at {BEST}. One grey scale, set by the truth, serves all. Each other row has "
+        f"Images {at_best(results)}. One grey scale serves all. Each other row has "
         "one scale too, and values beyond a scale take its end colour."
     )
     if any(scene.setup.random for scene in results.scenes):
@@ -35,8 +35,8 @@ def three_planes(results: Results) -> list[Item]:
     for kind, what in (("example", "One replicate"), ("mean", "The mean image")):
         having = [s for s in volumes if kind == "example" or images.usual_kind(s) == kind]
         caption = (
-            f"{what} in three planes through {through}, at {BEST}. z runs up in the last two, "
-            "and y to the right in the last."
+            f"{what} in three planes through {through}, {at_best(results)}. z runs up in "
+            "the last two, and y to the right in the last."
         )
         items += galleries(
             results, f"planes-{kind}", caption, having, functools.partial(images.orthogonal, kind)
@@ -53,7 +53,7 @@ def cuts(results: Results) -> list[Item]:
     return sheet(
         results,
         "profiles",
-        f"Profiles at {BEST}. Any band is ± 1 SD of one image.",
+        f"Profiles {at_best(results)}. Any band is ± 1 SD of one image.",
         profiles.simulated,
         each,
         choosing.by_scene(_with_images(results)),
@@ -63,7 +63,7 @@ def cuts(results: Results) -> list[Item]:
 def predicted(results: Results) -> list[Item]:
     found = choosing.having(results.settings, ("image", "predicted_sd"))
     forms = dict.fromkeys(m for s in found for _, m in s.estimates if m.startswith("predicted_sd"))
-    beside, best = f"Simulated and predicted SD at {BEST}", choosing.leaders(found)
+    beside, best = f"Simulated and predicted SD {at_best(results)}", choosing.leaders(found)
     return [
         *galleries(results, "predicted-sd", f"{beside}.", found, images.predictions),
         *sheet(
@@ -83,7 +83,7 @@ def resolution(results: Results) -> list[Item]:
     keys = choosing.keys(settings, "resolution_mm", "resolution_z_mm")
     found = [s for s in settings if keys and s.impulse_responses() is not None]
     rows = functools.partial(images.responses, results.design.measures.resolution_at_mm)
-    about = f"Local impulse responses, 17 pixels across, at {BEST}."
+    about = f"Local impulse responses, 17 pixels across, {at_best(results)}."
     caption = "FWHM of the local impulse response at each point, in mm, without noise."
     return [
         *sweeps(results, "resolution", [key for key in keys if key[0] == keys[0][0]]),

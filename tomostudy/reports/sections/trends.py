@@ -6,7 +6,7 @@ from tomostudy.reports import choosing
 from tomostudy.reports.choosing import RMS, Key, Settings
 from tomostudy.reports.document.items import Item
 from tomostudy.reports.figures import curves
-from tomostudy.reports.sections.pictures import BARS, BEST, sheet, sweeps, thinned
+from tomostudy.reports.sections.pictures import BARS, at_best, sheet, sweeps, thinned
 from tomostudy.studies.results import Results, comparison
 
 _SWEPT = f"Numbers are the swept values, where there is room beside their points. {BARS}"
@@ -26,7 +26,9 @@ def bias_variance(results: Results) -> list[Item]:
 
 
 def error(results: Results) -> list[Item]:
-    return sweeps(results, "rms-against-sweep", [RMS])
+    key = choosing.usual(results.settings)
+    swept = any(setting.swept for setting in results.settings)
+    return sweeps(results, "rms-against-sweep", [key]) if key == RMS or swept else []
 
 
 def contrast(results: Results) -> list[Item]:
@@ -69,7 +71,7 @@ def across(results: Results) -> list[Item]:
             keys, points = [RMS, *choosing.bias_axes(settings, "image")[::-1]], BARS
             groups = [own for own in groups if own[0].scene is not own[-1].scene]
         name, panels = f"against {along}", functools.partial(each, along, keys)
-        caption = f"Against {along}, at {BEST} in each scenario. {points}"
+        caption = f"Against {along}, {at_best(results)} in each scenario. {points}"
         items += sheet(results, name, caption, curves.along_scenes, panels, groups, [along])
     return items
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, listening
+from tomostudy.recon import Images
 from tomostudy.studies.compute import simulate
 from tomostudy.studies.compute.reconstruct import described
 from tomostudy.studies.design.measures import Measures
@@ -50,7 +51,8 @@ def forms(fixed: FixedMethod, measures: Measures) -> list[str]:
 
 
 def wanted(fixed: FixedMethod, measures: Measures) -> bool:
-    return not fixed.choices and bool(measures.resolution_at_mm or forms(fixed, measures))
+    can_run = not (fixed.choices or isinstance(fixed.first, Images))
+    return can_run and bool(measures.resolution_at_mm or forms(fixed, measures))
 
 
 def analyse(fixed: FixedMethod, scenario: Scenario, measures: Measures) -> dict[str, Array]:

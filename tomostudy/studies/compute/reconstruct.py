@@ -16,6 +16,7 @@ from tomostudy.recon.timing_guard import TimingMisread
 from tomostudy.scanner.model import Model
 from tomostudy.studies.compute.simulate import Block
 from tomostudy.studies.design.methods import FixedMethod
+from tomostudy.studies.store.kept import Kept
 
 
 @dataclass
@@ -26,10 +27,40 @@ class BlockImages:
     traces: dict[str, Array] = field(default_factory=dict)
     values: dict[str, Array] = field(default_factory=dict)
     errors: dict[int, BaseException] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+    absent: Array | None = None
+    """The twins' images, or as much of them as is needed."""
+
+    def kept(self, first: int, count: int) -> Kept:
+        arrays = {"images": self.image} | ({} if self.absent is None else {"absent": self.absent})
+        arrays |= {f"value {name}": values for name, values in self.values.items()}
+        arrays |= {f"trace {name}": rows.T for name, rows in self.traces.items()}
+        failures: Any = {first + k: described(e) for k, e in self.errors.items() if k < count}
+        arrays = {name: np.array(array[:count], order="C") for name, array in arrays.items()}
+        return Kept(first, arrays, failures, self.remarks)
+
+    @classmethod
+    def of(cls, kept: Kept, lanes: int) -> "BlockImages":
+        """In a block of the width that it was made in, so that sums round alike."""
+
+        def reported(kind: str) -> dict[str, Array]:
+            own = {k: v for k, v in kept.arrays.items() if k.startswith(f"{kind} ")}
+            return {name.partition(" ")[2]: array.T for name, array in own.items()}
+
+        images = blocks.pack(kept.arrays["images"][np.minimum(np.arange(lanes), kept.count - 1)])
+        errors: Any = {i - kept.first: _Stored(*why) for i, why in kept.failures.items()}
+        rest = errors, kept.remarks, kept.arrays.get("absent")
+        return cls(images, reported("trace"), reported("value"), *rest)
+
+
+class _Stored(Exception):
+    """The failure of an earlier run, as `described` gave it."""
 
 
 def described(error: BaseException) -> tuple[str, str]:
     """One line, and the traceback."""
+    if isinstance(error, _Stored):
+        return error.args[0], error.args[1]
     line = f"{type(error).__name__}: {error}".partition("\n")[0][:300]
     return line, "".join(traceback.format_exception(error))[-4000:]
 
@@ -65,7 +96,8 @@ def _guarded(
             methods, data.y, model, _tracers(traces, methods[0], model, data.truth)
         ):
             left.remove(made.index)
-            yield made.index, BlockImages(made.image, made.traces, made.values, dict(made.errors))
+            rest = made.traces, made.values, dict(made.errors), made.remarks
+            yield made.index, BlockImages(made.image, *rest)
         return
     except (MemoryError, TimingMisread):
         raise
@@ -91,7 +123,7 @@ def _guarded(
 
 def _put(result: BlockImages, lane: int, made: Outcome, steps: int) -> None:
     lanes = len(result.image)
-    result.image[lane] = made.image[0]
+    result.image[lane], result.remarks = made.image[0], made.remarks or result.remarks
     if 0 in made.errors:
         result.errors[lane] = made.errors[0]
     for name, value in made.values.items():
@@ -120,6 +152,7 @@ class _Contest:
                 lane, FloatingPointError("a candidate's image is not finite")
             )
         self.best.errors.update(result.errors)
+        self.best.remarks = result.remarks or self.best.remarks
         if better.any() or not self.best.image.ndim:
             self.least[better], self.winner[better] = error[better], candidate
             self.best.image = formulas.choose(

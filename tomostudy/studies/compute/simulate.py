@@ -12,7 +12,7 @@ from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError
 from tomostudy.lanes import blocks
 from tomostudy.lanes.space import TIMING, Space
-from tomostudy.metrics.regions import Regions
+from tomostudy.metrics.subject import Subject
 from tomostudy.phantoms import Drawing
 from tomostudy.scanner.camera import Camera
 from tomostudy.scanner.model import Model
@@ -97,11 +97,8 @@ class SimulatedObject:
         return None if mu is None else self.setup.phantom.grid.space.averaged(mu)
 
     @functools.cached_property
-    def regions(self) -> Regions:
-        drawn = self.drawing
-        return Regions(
-            self.truth, drawn.regions, drawn.contrasts, drawn.groups, drawn.nominal, drawn.read_in
-        )
+    def subject(self) -> Subject:
+        return Subject(self.setup.phantom.grid, self.truth, self.drawing, self.setup.has_truth)
 
     @functools.cached_property
     def response(self) -> Response:
@@ -138,7 +135,7 @@ class Block:
     def model(self) -> Model:
         """A new one for each run, so that no method can disturb another's."""
         model = Model(projector_of(self.objects[0].setup), **self._model)
-        model.seeds = self._seeds
+        model.seeds, model.numbers = self._seeds, range(self.first, self.first + self.count)
         return model.replicates(slice(0, len(self.y)))
 
     @functools.cached_property
@@ -151,7 +148,40 @@ class Block:
 def block(scenario: Scenario, first: int, count: int, without: Sequence[str] = ()) -> Block:
     """Replicates `first` onward. `without` gives their lesion-absent twins, with other noise."""
     key = (scenario.key, first, count, *without)
+    if scenario.setup.measured:
+        return _blocks.get(key, lambda: _of_scans(scenario, first, count))
     return _blocks.get(key, lambda: _block(scenario, first, count, without))
+
+
+def subjects(setup: Setup, first: int, count: int) -> list[Subject]:
+    """What these replicates are measured against: one for each, or one for all."""
+    replicates = range(first, first + count) if setup.phantom.random else [0]
+    return [SimulatedObject.of(setup, i).subject for i in replicates]
+
+
+def _of_scans(scenario: Scenario, first: int, count: int) -> Block:
+    setup, replicates = scenario.setup, range(first, first + count)
+    scans: Any = setup.measured
+    imaged = SimulatedObject.of(setup)
+    drawn = np.empty((memory.lanes(setup, count), *setup.modelled.space.shape), np.float32)
+    for i in replicates:
+        counts = scenario.held[i] if scenario.held else scans.part(i, setup.seed)
+        drawn[i - first] = as_modelled(setup, counts)
+    drawn[count:] = drawn[count - 1]
+    efficiency = scans.efficiency * (calibration(setup) if scans.calibrates else 1)
+    if np.ndim(efficiency) > len(setup.modelled.space.shape):
+        efficiency = efficiency.mean(axis=0)
+    background = np.broadcast_to(scans.background, setup.scanner.space.shape)
+    model = _told(setup, [imaged], [efficiency], [as_modelled(setup, background)])
+    seeds = [setup.seed_of("method", None, i) for i in replicates]
+    levels = np.full(count, scenario.counts[0])
+    return Block(first, count, blocks.pack(drawn), [imaged], levels, model, seeds)
+
+
+def calibration(setup: Setup) -> float:
+    """The trues that were measured, over those that the phantom and the efficiencies give."""
+    scans: Any = setup.measured
+    return scans.trues / np.sum(scans.efficiency * SimulatedObject.of(setup).response.trues)
 
 
 def _block(scenario: Scenario, first: int, count: int, without: Sequence[str]) -> Block:

@@ -5,8 +5,8 @@ import importlib
 import pickle
 import sys
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,14 @@ from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError
 from tomostudy.core.version import __version__ as __version__  # a cluster is asked for it
 from tomostudy.lanes import formulas
+from tomostudy.recon.outside import Outside
 from tomostudy.scanner.rays import BUILDING, PROJECTING
 from tomostudy.studies.compute import analyse, measure, memory, simulate
 from tomostudy.studies.compute.reconstruct import BlockImages, described, reconstructed
 from tomostudy.studies.design.measures import Measures
 from tomostudy.studies.design.methods import FixedMethod
 from tomostudy.studies.design.scenario import Scenario
+from tomostudy.studies.store.kept import Kept
 from tomostudy.studies.store.record import Record, Rows, Sums, encoded, joined
 
 
@@ -36,6 +38,10 @@ class Task:
     """Under which each method's result is stored."""
     first: int = 0
     count: int = 0
+    twins: tuple[FixedMethod, ...] = ()
+    """The methods as they are for the lesion-absent twins, where `detect` asks for those."""
+    kept: tuple[Kept, ...] = ()
+    """Each method's images from an earlier run. With these, no method is run."""
 
 
 @dataclass(frozen=True)
@@ -44,17 +50,20 @@ class Answer:
     """For each method, a record or the arrays of an analysis."""
     seconds: float = 0.0
     projecting: float = 0.0
+    images: dict[int, Kept] = field(default_factory=dict)
+    """By method, new images to keep."""
 
 
 def work(task: Task) -> Answer:
     limits.check_compiler()
     began, projected = time.perf_counter(), PROJECTING.seconds
     results: list[Any]
+    images: dict[int, Kept] = {}
     if task.count:
-        results = _block_by_block(task)
+        results, images = _block_by_block(task)
     else:
         results = [analyse.analyse(r, task.scenario, task.measures) for r in task.methods]
-    return Answer(results, time.perf_counter() - began, PROJECTING.seconds - projected)
+    return Answer(results, time.perf_counter() - began, PROJECTING.seconds - projected, images)
 
 
 def failed(task: Task, error: str) -> Answer:
@@ -66,50 +75,83 @@ def failed(task: Task, error: str) -> Answer:
     return Answer([(Sums(), Rows(task.count, {}, failures)) for _ in task.methods])
 
 
-def _block_by_block(task: Task) -> list[Record]:
+def _block_by_block(task: Task) -> tuple[list[Record], dict[int, Kept]]:
     """The worker's own memory sets their width."""
-    width, end = memory.width(task.scenario.setup), task.first + task.count
-    found: list[Record] = []
+    scenario, measures = task.scenario, task.measures
+    if not task.kept:
+        try:
+            task = _tuned(task)
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            return failed(task, f"target_fwhm_mm: {described(error)[0]}").results, {}
+    width, end = memory.width(scenario.setup), task.first + task.count
+    found: dict[int, Record] = {}
+    images: dict[int, list[Kept]] = {}
     for first in range(task.first, end, width):
-        records = _records(replace(task, first=first, count=min(width, end - first)))
-        found = list(map(joined, found, records)) if found else records
-    return found
+        part = replace(task, first=first, count=min(width, end - first))
+        for k, result, replicates in _recalled(part) if task.kept else _made(part):
+            if measures.images == "all" and not task.kept:
+                images.setdefault(k, []).append(result.kept(part.first, part.count))
+            record = _measured(part, task.methods[k], result, replicates)
+            found[k] = joined(found[k], record) if k in found else record
+    return [found[k] for k in sorted(found)], {k: Kept.joined(own) for k, own in images.items()}
 
 
-def _records(task: Task) -> list[Record]:
-    scenario, measures, phantom = task.scenario, task.measures, task.scenario.setup.phantom
-    try:
-        methods = [analyse.tuned(fixed, scenario, measures) for fixed in task.methods]
-    except MemoryError:
-        raise
-    except (Exception, SystemExit) as error:
-        return failed(task, f"target_fwhm_mm: {described(error)[0]}").results
+def _tuned(task: Task) -> Task:
+    def each(methods: tuple[FixedMethod, ...]) -> tuple[FixedMethod, ...]:
+        return tuple(analyse.tuned(fixed, task.scenario, task.measures) for fixed in methods)
 
-    def patches(result: BlockImages) -> Array:
-        return measure.cut_patches(result.image, task.count, phantom, measures.detect)
+    return replace(task, methods=each(task.methods), twins=each(task.twins))
 
+
+def _made(task: Task) -> Iterator[tuple[int, BlockImages, measure.Replicates]]:
+    scenario, measures, setup = task.scenario, task.measures, task.scenario.setup
     absent = {}
     if measures.detect:
         twins = simulate.block(scenario, task.first, task.count, measures.detect)
-        absent = {k: (patches(made), made.errors) for k, made in reconstructed(methods, twins, ())}
-    data, records = simulate.block(scenario, task.first, task.count), {}
-    for k, result in reconstructed(methods, data, measures.traces):
+        for k, made in reconstructed(task.twins, twins, ()):
+            needed = made.image if measures.images == "all" else _patches(task, made.image)
+            absent[k] = needed, made.errors
+    data = simulate.block(scenario, task.first, task.count)
+    replicates = measure.Replicates(task.first, task.count, [o.subject for o in data.objects])
+    for k, result in reconstructed(task.methods, data, measures.traces):
+        method = task.methods[k].first
         if scenario.counts[0] != scenario.counts[1]:
             result.values["true_counts"] = data.counts
-        if scenario.setup.physics.subtracts and not methods[k].first.takes_negative_bins:
+        if (setup.physics.subtracts or setup.measured) and not method.takes_negative_bins:
             result.values.setdefault("negative_bins", formulas.total(data.y < 0))
-        if methods[k].target_fwhm_mm:
-            result.values["beta"] = np.full(task.count, dict(methods[k].first)["beta"])
-        pair = None
-        if measures.detect:
-            pair = np.stack([patches(result), absent[k][0]], axis=2)
-            broken = np.flatnonzero(
-                ~np.isfinite(absent[k][0]).reshape(task.count, -1).all(axis=1)
-            ).tolist()
-            nan = FloatingPointError("the lesion-absent image has NaN or infinite pixels")
-            result.errors = dict.fromkeys(broken, nan) | absent[k][1] | result.errors
-        records[k] = measure.record(result, data, measures, pair)
-    return [records[k] for k in range(len(methods))]
+        if task.methods[k].target_fwhm_mm:
+            result.values["beta"] = np.full(task.count, dict(method)["beta"])
+        if k in absent:
+            result.absent, result.errors = absent[k][0], absent[k][1] | result.errors
+        yield k, result, replicates
+
+
+def _recalled(task: Task) -> Iterator[tuple[int, BlockImages, measure.Replicates]]:
+    setup, stretch = task.scenario.setup, (task.first, task.count)
+    replicates = measure.Replicates(*stretch, simulate.subjects(setup, *stretch))
+    for k, kept in enumerate(task.kept):
+        yield k, BlockImages.of(kept.part(*stretch), memory.lanes(setup, task.count)), replicates
+
+
+def _measured(
+    task: Task, fixed: FixedMethod, result: BlockImages, replicates: measure.Replicates
+) -> Record:
+    pair = None
+    if result.absent is not None:
+        absent = _patches(task, result.absent) if task.measures.images == "all" else result.absent
+        pair = np.stack([_patches(task, result.image), absent], axis=2)
+        broken = np.flatnonzero(~np.isfinite(absent).reshape(task.count, -1).all(axis=1)).tolist()
+        nan = FloatingPointError("the lesion-absent image has NaN or infinite pixels")
+        result.errors = dict.fromkeys(broken, nan) | result.errors
+    if not task.first and (isinstance(fixed.first, Outside) or task.scenario.setup.measured):
+        result.remarks += measure.doubts(result, replicates)
+    return measure.record(result, replicates, task.measures, pair)
+
+
+def _patches(task: Task, images: Array) -> Array:
+    return measure.cut_patches(images, task.count, task.scenario.setup.phantom, task.measures)
 
 
 def parcel(task: Task, modules: Mapping[str, bool]) -> tuple[Any, ...]:

@@ -11,18 +11,23 @@ import numpy as np
 
 from tomostudy import files
 from tomostudy.core import inputs, limits
-from tomostudy.core.errors import InputError, suggest, under
+from tomostudy.core.errors import InputError, suggest, under, warn
 from tomostudy.core.kinds import kind_of
 from tomostudy.core.spec import Spec
+from tomostudy.files.access import sides
 from tomostudy.phantoms import PHANTOMS, Phantom
 from tomostudy.scanner.camera import Camera
+from tomostudy.scanner.geometry import off_or
 from tomostudy.scanner.pet import Scanner
 from tomostudy.scanner.physics import Assumed, Physics
 from tomostudy.studies.design import sweeps
 from tomostudy.studies.design.entries import unpacked
+from tomostudy.studies.design.measured import Data, Measured, measured
 from tomostudy.studies.design.scenario import Count, Scenario, Setup
 
 SCANNERS: dict[str, type[Spec]] = {"pet": Scanner, "spect": Camera}
+_ALSO_MEASURED = ("attenuation", "positron_fwhm_mm", "detector_fwhm_mm", "energy_kev")
+"""The keys of `[physics]` that a model of measured data has too."""
 
 
 class _Level(Spec):
@@ -36,9 +41,61 @@ class _Between(Spec):
 
 def expanded_scenarios(keys: Mapping[str, Any], seed: int, settings: int) -> list[Scenario]:
     """All combinations, with the count level innermost. Each will have `settings` settings."""
-    levels = _levels(keys)
+    if keys["data"] is not None:
+        return _distinct(list(_of_scans(keys, seed, settings)))
+    return _distinct(_combined(keys, _as_table_of(keys, "scanner"), _levels(keys), seed, settings))
+
+
+def _as_table_of(keys: Mapping[str, Any], name: str) -> dict[str, Any]:
+    with under(name):
+        return _as_table(keys[name])
+
+
+def _of_scans(keys: Mapping[str, Any], seed: int, settings: int) -> Iterator[Scenario]:
+    """The scans give the counts, and whatever of the scanner their headers state."""
+    if given := [key for key in _Level.model_fields if keys[key] is not None]:
+        raise InputError(f"{given[0]}: the scans under [data] have their own. Leave it out.")
+    if keys["phantom"] is None:
+        raise InputError(
+            "phantom: it gives the grid and the regions. If the object is not known, name an "
+            "image of it from tomostudy reconstruct, and set truth = false under [data]."
+        )
+    if simulated := [k for k in _as_table_of(keys, "physics") if k not in _ALSO_MEASURED]:
+        raise InputError(f"physics: {simulated[0]}: nothing is simulated, so leave it out.")
+    own = _as_table_of(keys, "scanner")
+    phantoms = [phantom for _, phantom, _ in _phantoms(keys["phantom"], settings)]
+    if any(phantom.random for phantom in phantoms):
+        raise InputError("phantom: the scans are of one object, and this kind is random")
+    volume, timed = phantoms[0].grid.is_volume, off_or(own.get("tof_fwhm_ps")) is not None
+    for values, swept in sweeps.expand(_as_table_of(keys, "data"), Data):
+        with under("data"):
+            scans = measured(Data.parse(values), keys["asked_replicates"], volume, timed)
+        scan = scans.first
+        table = scan.geometry | ({"kind": "spect"} if scan.modality == "SPECT" else {}) | own
+        if volume and str(table.get("kind")).lower() == "spect":
+            table["angles"] = own.get("angles", len(scan.values))
+        if not table.keys() & {"bin_mm", "preset"}:
+            warn("scanner: bin_mm: the scans state none, so the pixel size is taken. Set it.")
+        label = {key if key == "split" else f"data_{key}": value for key, value in swept.items()}
+        counts = (float(f"{scans.trues:.6g}"),) * 2
+        for scenario in _combined(keys, dict(table), [(counts, label)], seed, settings, scans):
+            if (shape := scenario.setup.scanner.space.shape) != scan.values.shape:
+                raise InputError(
+                    f"data: the scans are {sides(scan.values.shape)}, and [scanner] with the "
+                    f"phantom's grid gives {sides(shape)}. Make them agree."
+                )
+            yield scenario
+
+
+def _combined(
+    keys: Mapping[str, Any],
+    table: dict[str, Any],
+    levels: list[tuple[Any, dict[str, Any]]],
+    seed: int,
+    settings: int,
+    scans: Measured | None = None,
+) -> list[Scenario]:
     with under("scanner"):
-        table = _as_table(keys["scanner"])
         matrix = table.pop("matrix", None)
         scanners = _scanners(table)
         matrix = _matrix(matrix)
@@ -63,13 +120,17 @@ def expanded_scenarios(keys: Mapping[str, Any], seed: int, settings: int) -> lis
             detector = scanner.detector(phantom.grid)
             _check_oversample(effects, phantom, matrix)
             attenuates = supplied if effects.attenuation is None else effects.attenuation
-            setup = Setup(seed, phantom, detector, matrix, effects, model, attenuates)
+            setup = Setup(seed, phantom, detector, matrix, effects, model, attenuates, scans)
             for counts, level in levels:
                 if "counts_per_bin" in level:
                     events = 1 + effects.randoms_fraction + effects.scatter_fraction
                     counts = (counts[0] * detector.lines().space.size / events,) * 2
                 labels = {"phantom": name, "counts": sum(counts) / 2} | level | swept | a | b | c
                 found.append(Scenario(setup, counts, labels))
+    return found
+
+
+def _distinct(found: list[Scenario]) -> list[Scenario]:
     if len({repr(scenario.labels) for scenario in found}) < len(found):
         raise InputError(
             "two scenarios have the same labels. Give each [[phantom]] its own name, and list no "

@@ -5,11 +5,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tomostudy.core.errors import InputError, suggest
+from tomostudy.scanner.physics import Assumed
 from tomostudy.studies.design import sweeps
 from tomostudy.studies.design.methods import FixedMethod
 from tomostudy.studies.design.scenario import Scenario
 
 _TAKEN = ("method", "region", "metric", "value", "se", "n", "replicate", "setting")
+
+MODELLING = (*(f"model_{k}" for k in Assumed.model_fields), "randoms_handling", "scatter_handling")
+"""Scenarios that differ in these labels alone reconstruct the same events."""
+
+
+def events(labels: Mapping[str, Any]) -> str:
+    """What scenarios with the same events have in common."""
+    return repr([item for item in labels.items() if item[0] not in MODELLING])
 
 
 def labelled(scenarios: Sequence[Scenario], methods: Sequence[FixedMethod]) -> list[dict[str, Any]]:

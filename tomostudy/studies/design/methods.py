@@ -108,7 +108,7 @@ def _told_apart(found: Sequence[FixedMethod]) -> list[FixedMethod]:
             raise InputError(f"{same[-1].where}: name: two kinds are called {name!r}. Rename one.")
         differing = [
             key
-            for key in type(same[0].first).model_fields
+            for key in {key: None for fixed in same for key, _ in fixed.first}
             if len({fixed.where for fixed in same}) > 1
             and len({digest(plain(getattr(fixed.first, key, None))) for fixed in same}) > 1
         ]

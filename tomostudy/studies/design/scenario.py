@@ -1,17 +1,20 @@
 """A scenario: one object, scanner, physics and count level."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
+from tomostudy.core.arrays import Array
 from tomostudy.core.kinds import kind_of
 from tomostudy.phantoms import Phantom
 from tomostudy.scanner.geometry import Detector
 from tomostudy.scanner.materials import PET_KEV
 from tomostudy.scanner.physics import Assumed, Physics
+from tomostudy.studies.design.measured import Measured
 
 Count = Annotated[float, Field(gt=0, le=1e15)]
 Stream = Literal["noise", "absent", "object", "counts", "method", "efficiencies"]
@@ -28,15 +31,25 @@ class Setup:
     physics: Physics
     assumed: Assumed
     attenuates: bool
+    measured: Measured | None = None
+    """Where the replicates come from, if they are not simulated."""
+    training: bool = False
+    """Whether it draws from streams of its own, which no result of the study uses."""
 
     # Filled in by `store.keys`.
     key: str = ""
     geometry_key: str = ""
+    data_key: str = ""
+    """As `key`, without what only the measures depend on. Empty unless all images are kept."""
 
     @property
     def modelled(self) -> Detector:
         """The scanner that the methods are told of."""
         return self.assumed.scanner(self.scanner)
+
+    @property
+    def has_truth(self) -> bool:
+        return self.measured is None or self.measured.has_truth
 
     @property
     def energy_kev(self) -> float:
@@ -47,7 +60,9 @@ class Setup:
 
         It ignores the model and the handling of randoms, so that those compare on the same data.
         """
-        text = repr((kind_of(type(self.phantom)), stream, level)).encode()
+        apart = self.training and stream != "efficiencies"  # which are the scanner's
+        name = f"training {stream}" if apart else stream
+        text = repr((kind_of(type(self.phantom)), name, level)).encode()
         words = np.frombuffer(hashlib.sha256(text).digest()[:16], "<u4").tolist()
         return np.random.SeedSequence(self.seed, spawn_key=(*words, replicate))
 
@@ -60,8 +75,22 @@ class Scenario:
     counts: tuple[float, float]
     labels: dict[str, Any]
     key: str = ""
+    data_key: str = ""
+    held: Mapping[int, Array] = field(default_factory=dict)
+    """By replicate, the measured sinograms that a worker is sent."""
 
     @property
     def varies(self) -> bool:
         """Whether replicates differ in more than their noise."""
         return self.setup.phantom.random or self.counts[0] != self.counts[1]
+
+    def holding(self, first: int, count: int) -> "Scenario":
+        """With what a worker cannot make by itself of these replicates."""
+        if (measured := self.setup.measured) is None:
+            return self
+        return replace(self, held=measured.read(range(first, first + count)))
+
+
+def folder_name(number: int) -> str:
+    """Where `simulate` puts a scenario, and what `{scenario}` stands for."""
+    return f"scenario-{number}"

@@ -10,8 +10,9 @@ from tomostudy.core import limits
 from tomostudy.core.errors import InputError
 from tomostudy.core.fingerprint import digest, plain
 from tomostudy.lanes import blocks
+from tomostudy.metrics.observers import search_pixels
+from tomostudy.recon import Command
 from tomostudy.studies.compute import memory, simulate
-from tomostudy.studies.compute.task import Task
 from tomostudy.studies.design.scenario import Scenario
 from tomostudy.studies.engine import pools
 from tomostudy.studies.engine.plan import MethodGroup, Plan, iterations
@@ -72,11 +73,14 @@ def workers(plan: Plan, jobs: int | None, remote: bool = False) -> int:
 
 
 def disk_bytes(plan: Plan) -> float:
-    rows = 400 + 20_000 * len(plan.study.measures.detect)
-    return sum(
-        len(group.methods) * (plan.record_bytes(group.scenario) + rows * plan.study.replicates)
-        for group in plan.groups
-    )
+    measures, replicates, total = plan.study.measures, plan.study.replicates, 0.0
+    for group in plan.groups:
+        scenario = group.scenario
+        side = 50 + 2 * search_pixels(measures.search_mm, scenario.setup.phantom.grid.pixel_mm)
+        rows = (400 + 8 * side**2 * len(measures.detect)) * replicates
+        images = plan.image_bytes(scenario) * (replicates - group.kept)
+        total += len(group.methods) * (plan.sums_bytes(scenario) + rows + images)
+    return total
 
 
 def check_disk(plan: Plan, folder: Path) -> None:
@@ -84,7 +88,7 @@ def check_disk(plan: Plan, folder: Path) -> None:
     if needed > max(free, 2**28):
         raise InputError(
             f"the results would take about {needed / 2**30:.1f} GiB, and {folder} has "
-            f"{free / 2**30:.1f} GiB free. Shorten the sweeps, or set images = false in [measures]."
+            f"{free / 2**30:.1f} GiB free. Shorten the sweeps, or keep fewer images in [measures]."
         )
 
 
@@ -133,11 +137,13 @@ def forecast(plan: Plan, jobs: int | None) -> Forecast:
         key = digest(
             setup.geometry_key, plain(setup.modelled), shape, bool(setup.physics.detector_fwhm_mm)
         )
+        if group.kept == study.replicates:
+            continue  # measuring again costs little
         if key not in rates:
             rates[key] = _measured(plan, group)
         (start, each), taken = rates[key], sum(iterations(group.methods).values())
         width = memory.lanes(setup, min(study.replicates, memory.width(setup)))
-        left = study.replicates - group.first
+        left = study.replicates - max(group.first, group.kept)
         outputs = sum(1 + len(fixed.candidates) / 5 for fixed in group.methods)
         seconds += max(left / width, 1) * (start * outputs / 1.2 + each * taken)
         steps += left * taken
@@ -164,30 +170,41 @@ def forecast(plan: Plan, jobs: int | None) -> Forecast:
 
 def _simulated(scenario: Scenario) -> float:
     """Seconds to make one replicate's data."""
-    count, began = min(memory.width(scenario.setup), 16), time.perf_counter()
-    simulate.block(scenario, blocks.FULL, count)
+    count, first = min(memory.width(scenario.setup), 16), blocks.FULL
+    if scans := scenario.setup.measured:
+        count, first = 1, scans.parts - 1
+    began = time.perf_counter()
+    simulate.block(scenario.holding(first, count), first, count)
     return (time.perf_counter() - began) / count
 
 
 def _measured(plan: Plan, group: MethodGroup) -> tuple[float, float]:
     """Seconds for one block of one setting: a fixed part, and a part for each iteration."""
     fixed, pool = group.methods[0], pools.Pool()
+    width = min(plan.study.replicates, memory.width(group.scenario.setup))
+    count = 1 if isinstance(fixed.first, Command) else width  # a program takes one at a time
+    whole = plan.task(MethodGroup(group.scenario, (fixed,), 0), 0, count)
 
     def timed(steps: int) -> float:
         changes = {"iterations": steps, "stop": None}
         known = {k: v for k, v in changes.items() if k in type(fixed.first).model_fields}
-        short = replace(
-            fixed,
-            candidates=(fixed.first.model_copy(update=known),),
-            choices=(),
-            target_fwhm_mm=None,
-            runs=("",),
+        short, twins = (
+            tuple(
+                replace(
+                    own,
+                    candidates=(own.first.model_copy(update=known),),
+                    choices=(),
+                    target_fwhm_mm=None,
+                    runs=("",),
+                )
+                for own in methods
+            )
+            for methods in (whole.methods, whole.twins)
         )
-        count = min(plan.study.replicates, memory.width(group.scenario.setup))
-        task = Task(group.scenario, (short,), plan.study.measures, ("",), 0, count)
+        task = replace(whole, methods=short, twins=twins)
         began = time.perf_counter()
         pool.submit(task)
-        return time.perf_counter() - began
+        return (time.perf_counter() - began) * width / count
 
     timed(2)  # builds the matrix and compiles the kernels
     once = timed(1)

@@ -11,8 +11,11 @@ from tomostudy.core.fingerprint import plain
 from tomostudy.core.kinds import kind_of
 from tomostudy.core.spec import Spec
 from tomostudy.core.version import __version__
+from tomostudy.metrics.subject import Subject
 from tomostudy.phantoms.base import life_size
 from tomostudy.studies.compute import simulate
+from tomostudy.studies.design.measured import Measured
+from tomostudy.studies.design.measures import Measures
 from tomostudy.studies.design.methods import FixedMethod
 from tomostudy.studies.design.scenario import Scenario, Setup
 from tomostudy.studies.engine.plan import Plan
@@ -20,9 +23,20 @@ from tomostudy.studies.store.manifest import Manifest
 from tomostudy.studies.store.record import encoded
 
 
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "pandas")}
+    return {"tomostudy": __version__, "python": platform.python_version()} | libraries
+
+
+def measures(asked: Measures) -> dict[str, Any]:
+    table = plain(dict(asked))
+    for entry, metric in zip(table["metrics"], asked.metrics, strict=True):
+        entry |= {"citation": metric.citation} if metric.citation else {}
+    return table
+
+
 def manifest(plan: Plan) -> dict[str, Any]:
     study, each = plan.study, len(plan.study.methods)
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "pandas")}
     setups = {scenario.setup.key: scenario.setup for scenario in study.scenarios}
     entries = {
         "name": study.name,
@@ -30,12 +44,12 @@ def manifest(plan: Plan) -> dict[str, Any]:
         "seed": study.seed,
         "replicates": study.replicates,
         "reference": study.reference,
-        "versions": {"tomostudy": __version__, "python": platform.python_version()} | libraries,
+        "versions": versions(),
         "inputs": study.inputs,
         "source": study.source,
         "notices": study.notices,
         "notice_kinds": study.notice_kinds,
-        "measures": plain(dict(study.measures)),
+        "measures": measures(study.measures),
         "setups": {key: _setup(setup) for key, setup in setups.items()},
         "scenarios": [_scenario(scenario) for scenario in study.scenarios],
         "methods": [_method(fixed) for fixed in study.methods],
@@ -46,6 +60,7 @@ def manifest(plan: Plan) -> dict[str, Any]:
                 "labels": study.labels[s * each + r],
                 "key": plan.key(scenario, fixed),
                 "analysis": plan.analysis_key(scenario, fixed),
+                "images": plan.images_key(scenario, fixed),
             }
             for s, scenario in enumerate(study.scenarios)
             for r, fixed in enumerate(study.methods)
@@ -66,6 +81,19 @@ def _setup(setup: Setup) -> dict[str, Any]:
         "scanner": plain(setup.scanner) | {"own_matrix": setup.matrix is not None},
         "physics": plain(setup.physics) | {"attenuation": setup.attenuates},
         "model": plain(setup.assumed),
+        "scans": setup.measured and _scans(setup.measured),
+        "has_truth": setup.has_truth,
+    }
+
+
+def _scans(scans: Measured) -> dict[str, Any]:
+    return {
+        "how": scans.how,
+        "parts": scans.parts,
+        "events": scans.events,
+        "background": bool(np.any(scans.background)),
+        "efficiency": bool(np.ptp(scans.efficiency / scans.first.efficiency) > 0),
+        "calibrated": scans.calibrates,
     }
 
 
@@ -105,14 +133,13 @@ def _citations(spec: Spec) -> list[str]:
     return list(dict.fromkeys(part.citation for part in parts if part.citation))
 
 
-def pictures(setup: Setup) -> dict[str, Array]:
+def pictures(subject: Subject, support: Array) -> dict[str, Array]:
     """The truth and its regions. For a random phantom, those of replicate 0."""
-    imaged = simulate.SimulatedObject.of(setup)
-    drawing = imaged.drawing
+    drawing = subject.drawing
     found = {
-        "truth": imaged.truth,
-        "support": simulate.projector_of(setup).support,
-        "masks": np.array(list(drawing.regions.values()), bool).reshape(-1, *imaged.truth.shape),
+        "truth": subject.truth,
+        "support": support,
+        "masks": np.array(list(drawing.regions.values()), bool).reshape(-1, *subject.grid.shape),
         "header": encoded({"regions": list(drawing.regions), "contrasts": drawing.contrasts}),
     }
     return found | ({} if drawing.attenuation is None else {"attenuation": drawing.attenuation})

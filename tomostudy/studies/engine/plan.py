@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from tomostudy.core.fingerprint import digest
 from tomostudy.lanes.space import TIMING
@@ -12,6 +13,7 @@ from tomostudy.studies.compute.task import Task
 from tomostudy.studies.design.methods import FixedMethod
 from tomostudy.studies.design.scenario import Scenario
 from tomostudy.studies.store import Store
+from tomostudy.studies.store.kept import Album
 from tomostudy.studies.study import Study
 
 _ANSWER_BYTES = 192 * 2**20
@@ -25,11 +27,16 @@ class MethodGroup:
     scenario: Scenario
     methods: tuple[FixedMethod, ...]
     first: int
+    kept: int = 0
+    """The replicates before this one have their images in the store, and are only measured."""
 
 
 class Plan:
     def __init__(self, study: Study, store: Store | None) -> None:
         self.study = study
+        self.album = Album(store) if store else None
+        self.images: dict[str, str] = {}
+        """By setting key, the key of its images, if all are kept."""
         self.files: dict[str, str | None] = {}
         """By setting key, the stored file that the next block extends."""
         self.done: dict[str, int] = {}
@@ -38,28 +45,45 @@ class Plan:
         self.retries: dict[Task, str] = {}
         """One replicate for each error that a setting has stored, to see whether it recurs."""
         for scenario in study.scenarios:
-            alike: dict[tuple[int, frozenset[str]], list[FixedMethod]] = {}
+            alike: dict[tuple[int, int, frozenset[str]], list[FixedMethod]] = {}
             for fixed in study.methods:
                 if (key := self.key(scenario, fixed)) in self.done:
                     continue  # the same work under another name
-                stored = store.done(key, study.replicates, verify=True) if store else (0, None)
+                wanted, kept = study.replicates, 0
+                if images := self.images_key(scenario, fixed):
+                    self.images[key] = images
+                    wanted = kept = self.album.count(images, wanted) if self.album else 0
+                stored = store.done(key, wanted, verify=True) if store else (0, None)
                 self.done[key], self.files[key] = stored
                 failures = store.rows(stored[1]).failures if store and stored[1] else []
                 for error, i in {f["error"]: f["replicate"] for f in failures}.items():
-                    self.retries[Task(scenario, (fixed,), study.measures, (key,), i, 1)] = error
+                    self.retries[self.task(MethodGroup(scenario, (fixed,), i), i, 1)] = error
                 if self.done[key] < study.replicates:
-                    alike.setdefault((self.done[key], frozenset(fixed.runs)), []).append(fixed)
+                    alike.setdefault((stored[0], kept, frozenset(fixed.runs)), []).append(fixed)
                 key = self.analysis_key(scenario, fixed)
                 if key and not (store and store.has_analysis(key)):
                     self.analyses.append(Task(scenario, (fixed,), study.measures, (key,)))
             most = max(_ANSWER_BYTES // self.record_bytes(scenario, self.length(scenario)), 1)
-            for (first, _), members in alike.items():
+            for (first, kept, _), members in alike.items():
                 parts = [tuple(members[k : k + most]) for k in range(0, len(members), most)]
-                self.groups += [MethodGroup(scenario, part, first) for part in parts]
+                self.groups += [MethodGroup(scenario, part, first, kept) for part in parts]
 
     def key(self, scenario: Scenario, fixed: FixedMethod) -> str:
+        return digest(
+            scenario.key, fixed.key, self.study.measures_key, *self._rest(scenario, fixed)
+        )
+
+    def images_key(self, scenario: Scenario, fixed: FixedMethod) -> str:
+        """Regions, contrasts and metrics have no say in it. Empty unless all images are kept."""
+        measures = self.study.measures
+        if measures.images != "all":
+            return ""
+        made = scenario.data_key, fixed.key, measures.traces, measures.detect
+        return digest(*made, *self._rest(scenario, fixed))
+
+    def _rest(self, scenario: Scenario, fixed: FixedMethod) -> list[Any]:
         point = analyse.tuning_point(self.study.measures) if fixed.target_fwhm_mm else None
-        return digest(scenario.key, fixed.key, self.study.measures_key, point)
+        return [point, *self.study.supply.key(scenario, fixed)]
 
     def analysis_key(self, scenario: Scenario, fixed: FixedMethod) -> str:
         """Empty where there is nothing to work out."""
@@ -67,7 +91,9 @@ class Plan:
         if not analyse.wanted(fixed, measures):
             return ""
         forms = analyse.forms(fixed, measures)
-        return digest(scenario.key, fixed.key, measures.resolution_at_mm, forms)
+        return digest(
+            scenario.data_key or scenario.key, fixed.key, measures.resolution_at_mm, forms
+        )
 
     def length(self, scenario: Scenario) -> int:
         """The replicates of one task. A volume's go one at a time, but are stored together."""
@@ -75,16 +101,31 @@ class Plan:
             return lanes
         return max(n for n in (1, 2, 4, 8) if n == 1 or 4 * n <= self.study.replicates)
 
-    def record_bytes(self, scenario: Scenario, count: int = GROUPS) -> int:
-        """About how large one setting's sums over `count` replicates are."""
-        images = self.study.measures.images
-        moments = 8 * (min(GROUPS, count, self.study.replicates) + 1) if images is True else 0
-        return scenario.setup.phantom.grid.space.size * (moments + 4 if images else 0) + 2**14
+    def record_bytes(self, scenario: Scenario, count: int) -> int:
+        """About how large one setting's answer for `count` replicates is."""
+        return self.sums_bytes(scenario, count) + count * self.image_bytes(scenario)
 
-    def stretches(self, first: int, width: int) -> Iterator[tuple[int, int]]:
-        """Start and length of the blocks from `first` on. They end at multiples of `width`."""
+    def sums_bytes(self, scenario: Scenario, count: int = GROUPS) -> int:
+        measures = self.study.measures
+        moments = (
+            8 * (min(GROUPS, count, self.study.replicates) + 1) if measures.keeps_moments else 0
+        )
+        return (
+            scenario.setup.phantom.grid.space.size * (moments + 4 if measures.images else 0) + 2**14
+        )
+
+    def image_bytes(self, scenario: Scenario) -> int:
+        """What is kept of each replicate's images."""
+        measures = self.study.measures
+        copies = (2 if measures.detect else 1) if measures.images == "all" else 0
+        return 4 * copies * scenario.setup.phantom.grid.space.size
+
+    def stretches(self, group: MethodGroup) -> Iterator[tuple[int, int]]:
+        """Start and length of its blocks. They end at multiples of the length, and at `kept`."""
+        first, width = group.first, self.length(group.scenario)
         while first < self.study.replicates:
-            last = min(first - first % width + width, self.study.replicates)
+            end = group.kept if first < group.kept else self.study.replicates
+            last = min(first - first % width + width, end)
             yield first, last - first
             first = last
 
@@ -93,18 +134,34 @@ class Plan:
         yield from self.analyses
         for _, together in itertools.groupby(self.groups, lambda group: id(group.scenario)):
             groups = sorted(together, key=lambda group: -cost(group.scenario, group.methods, 1))
-            for row in itertools.zip_longest(*map(self._tasks, groups)):
-                yield from filter(None, row)
+            for row in itertools.zip_longest(*map(self.stretches, groups)):
+                pairs = zip(groups, row, strict=True)
+                yield from (self.task(group, *stretch) for group, stretch in pairs if stretch)
 
-    def _tasks(self, group: MethodGroup) -> Iterator[Task]:
-        names = tuple(self.key(group.scenario, fixed) for fixed in group.methods)
-        for first, count in self.stretches(group.first, self.length(group.scenario)):
-            yield Task(group.scenario, group.methods, self.study.measures, names, first, count)
+    def task(self, group: MethodGroup, first: int, count: int) -> Task:
+        """With all that it needs from files, since a worker may share no disk with us."""
+        scenario, measures = group.scenario, self.study.measures
+        names = tuple(self.key(scenario, fixed) for fixed in group.methods)
+        if self.album and first < group.kept:
+            kept: Any = tuple(self.album.get(self.images[name], first, count) for name in names)
+            return Task(scenario, group.methods, measures, names, first, count, kept=kept)
+
+        def held(twin: bool) -> tuple[FixedMethod, ...]:
+            replicates = range(first, first + count)
+            return tuple(
+                self.study.supply.held(scenario, f, replicates, twin) for f in group.methods
+            )
+
+        twins = held(True) if measures.detect else ()
+        return Task(
+            scenario.holding(first, count), held(False), measures, names, first, count, twins
+        )
 
     def blocks(self, group: MethodGroup) -> int:
         """How many tasks a group makes."""
-        width = self.length(group.scenario)
-        return -(-self.study.replicates // width) - group.first // width
+        width, wanted = self.length(group.scenario), self.study.replicates
+        split = group.first < group.kept < wanted and group.kept % width > 0
+        return -(-wanted // width) - group.first // width + split
 
     @property
     def work(self) -> list[MethodGroup | Task]:
@@ -122,7 +179,11 @@ class Plan:
     def keys(self) -> set[str]:
         """Those of every setting and its analysis."""
         pairs = itertools.product(self.study.scenarios, self.study.methods)
-        return {*self.done, *(self.analysis_key(*pair) for pair in pairs)} - {""}
+        return {
+            *self.done,
+            *self.images.values(),
+            *(self.analysis_key(*pair) for pair in pairs),
+        } - {""}
 
     def kept(self) -> set[str]:
         """The names of the stored files that the finished study needs."""

@@ -11,10 +11,12 @@ from typing import Any
 from tomostudy.core import inputs, limits
 from tomostudy.core.errors import InputError, warn
 from tomostudy.studies import store
+from tomostudy.studies.compute import simulate
 from tomostudy.studies.compute.task import Answer, Task, failed
 from tomostudy.studies.engine import budget, describe, pools, progress
 from tomostudy.studies.engine.plan import Plan, cost
 from tomostudy.studies.results import Results
+from tomostudy.studies.store.kept import Album
 from tomostudy.studies.store.record import DIED
 from tomostudy.studies.study import Study
 
@@ -85,7 +87,8 @@ def _mind_changed_files(plan: Plan, shelf: store.Store) -> None:
     )
     for fixed in study.methods:
         if everything or changed & study.reach_of(fixed.candidates).files.keys():
-            keys = (key(s, fixed) for s in study.scenarios for key in (plan.key, plan.analysis_key))
+            kinds = (plan.key, plan.analysis_key, plan.images_key)
+            keys = (key(scenario, fixed) for scenario in study.scenarios for key in kinds)
             shelf.distrust(filter(None, keys))
     text = (
         f"{', '.join(sorted(map(str, changed)))} changed during the run. If the study's code reads "
@@ -105,7 +108,7 @@ def _mind_changed_files(plan: Plan, shelf: store.Store) -> None:
 
 def _compute(plan: Plan, shelf: store.Store, jobs: int | None, scheduler: Any, show: bool) -> None:
     """Bring the store, whose folder the caller has claimed, up to date with the study."""
-    began, study = time.perf_counter(), plan.study
+    began, study, album = time.perf_counter(), plan.study, Album(shelf)
     jobs = budget.workers(plan, jobs, remote=bool(scheduler))
     budget.check_disk(plan, shelf.folder)
     spent = {"blocks": 0, "worker_seconds": 0.0, "projecting_seconds": 0.0, "storing_seconds": 0.0}
@@ -115,7 +118,11 @@ def _compute(plan: Plan, shelf: store.Store, jobs: int | None, scheduler: Any, s
     ):
         for key, setup in {s.setup.key: s.setup for s in study.scenarios}.items():
             if not shelf.has(key):  # before the manifest, so that a folder that has one opens
-                shelf.put(key, describe.pictures(setup), compress=True)
+                seen = (
+                    simulate.SimulatedObject.of(setup).subject,
+                    simulate.projector_of(setup).support,
+                )
+                shelf.put(key, describe.pictures(*seen), compress=True)
         described = describe.manifest(plan)
         shelf.begin(described)
         for key, name in plan.files.items():
@@ -127,6 +134,8 @@ def _compute(plan: Plan, shelf: store.Store, jobs: int | None, scheduler: Any, s
 
         for task, answer in _answers(plan.tasks(), pool, is_next):
             storing = time.perf_counter()
+            for k, images in answer.images.items():  # first, since a record vouches for them
+                album.put(plan.images[task.keys[k]], images)
             for key, result in zip(task.keys, answer.results, strict=True):
                 if task.count:
                     plan.files[key] = shelf.extend(key, plan.files[key], result, study.replicates)

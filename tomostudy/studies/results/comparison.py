@@ -10,19 +10,19 @@ import numpy as np
 
 from tomostudy.core.errors import InputError
 from tomostudy.metrics.estimate import Estimate
-from tomostudy.scanner.physics import Assumed
 from tomostudy.studies.design import labels
+from tomostudy.studies.design.labels import MODELLING
 from tomostudy.studies.results.setting import Setting
 
 VERDICT = ["difference", "se", "low", "high", "verdict"]
 Key = tuple[str, str]
 """A region and a metric."""
 
-MODELLING = (*(f"model_{k}" for k in Assumed.model_fields), "randoms_handling", "scatter_handling")
-"""Scenarios that differ in these labels alone reconstruct the same events."""
-
 _IDEAL = {"contrast": 1.0, "auc_cho": 1.0, "auc_npw": 1.0, "mean_bias": 0.0}
 _IDEAL |= {"nema_contrast": 1.0, "lung_residual": 0.0}
+_IDEAL |= dict.fromkeys(("lroc_cho", "lroc_npw", "ssim"), 1.0)
+_IDEAL |= {f"recovery_{form}": 1.0 for form in ("mean", "max", "peak", "a50")}
+_LARGER_IS_BETTER = {"psnr", "cnr"}
 _LOWER_IS_BETTER = {"rms", "nmse", "bias", "bias_corrected", "sd", "cv", "mean_sd", "roughness"}
 _LOWER_IS_BETTER |= {"variability", "resolution_mm", "predicted_sd"}
 
@@ -97,7 +97,14 @@ def curves(settings: Sequence[Setting]) -> list[Curve]:
     return found
 
 
+def has_direction(metric: str) -> bool:
+    """Whether one value of it can be called better than another."""
+    return metric in {*_IDEAL, *_LOWER_IS_BETTER, *_LARGER_IS_BETTER}
+
+
 def _loss(metric: str, value: float) -> float:
+    if metric in _LARGER_IS_BETTER:  # a cold lesion's cnr is negative
+        return -abs(value) if metric == "cnr" else -value
     return abs(value - _IDEAL[metric]) if metric in _IDEAL else value
 
 
@@ -109,6 +116,11 @@ def best(group: Sequence[Setting], metric: str, region: str) -> Setting:
     )
 
 
+def leader(group: Sequence[Setting]) -> Setting:
+    """The setting that stands for a method: that of least RMS error, or with no truth the last."""
+    return best(group, "rms", "image") if group[0].scene.has_truth else group[-1]
+
+
 def verdict(ours: Estimate, theirs: Estimate, metric: str, level: float) -> dict[str, Any]:
     if not 0 < level < 1:
         raise InputError(f"level: must lie between 0 and 1, such as 0.95, not {level}")
@@ -117,8 +129,8 @@ def verdict(ours: Estimate, theirs: Estimate, metric: str, level: float) -> dict
     rounding = 1e-6 * max(abs(ours.value), abs(theirs.value))  # of float32 images
     if not (low > rounding or high < -rounding):
         word = "tie"
-    elif metric in _LOWER_IS_BETTER:
-        word = "better" if gap.value < 0 else "worse"
+    elif metric in _LOWER_IS_BETTER | _LARGER_IS_BETTER:
+        word = "better" if _loss(metric, ours.value) < _loss(metric, theirs.value) else "worse"
     elif metric in _IDEAL and (side := _nearer(ours, theirs, _IDEAL[metric], level)):
         word = side
     else:
@@ -156,8 +168,7 @@ def same_events(settings: Sequence[Setting]) -> list[list[Setting]]:
     """Groups of settings whose scenarios differ in how they are modelled, and in nothing else."""
     groups: dict[str, list[Setting]] = {}
     for setting in settings:
-        shared = [item for item in setting.scene.labels.items() if item[0] not in MODELLING]
-        groups.setdefault(repr(shared), []).append(setting)
+        groups.setdefault(labels.events(setting.scene.labels), []).append(setting)
     return [group for group in groups.values() if group[0].scene is not group[-1].scene]
 
 
@@ -172,7 +183,7 @@ def between_models(
         model = labels.text({k: v for k, v in first.labels.items() if k in MODELLING})
         chosen = [s for s in group if s in usable]
         if only_best:
-            chosen = [best(own, "rms", "image") for own in _grouped(chosen)]
+            chosen = list(map(leader, _grouped(chosen)))
         anchors = {}
         for setting in chosen:
             like = setting.method if only_best else setting.name

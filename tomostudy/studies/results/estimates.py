@@ -1,8 +1,9 @@
 """From what is stored of one setting to its figures of merit."""
 
+import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from tomostudy.metrics.custom import BUILT_IN
 from tomostudy.metrics.estimate import GROUPS, Estimate
 from tomostudy.metrics.moments import ImageMoments
 from tomostudy.studies.results.scene import Scene
+from tomostudy.studies.store.manifest import StoredMeasures
 from tomostudy.studies.store.record import Rows
 
 if TYPE_CHECKING:
@@ -18,22 +20,34 @@ if TYPE_CHECKING:
 
 Estimates = dict[tuple[str, str], Estimate]
 """By region and metric."""
+T = TypeVar("T")
+
+_ERRORS = ("rms", "nmse", "bias", "bias_corrected", "mean_bias", "contrast", "nema_contrast")
 
 
 def simulated(rows: Rows, moments: ImageMoments | None, scene: Scene) -> Estimates:
-    """Where every replicate failed there is still an `rms`, so that a table shows n = 0."""
+    """Where every replicate failed there is still one figure, so that a table shows n = 0."""
     found = {key: Estimate.mean(values) for key, values in rows.columns.items()}
     for (region, metric), values in rows.columns.items():
         if metric == "mean_bias":
             found[region, "mean_sd"] = Estimate.sd(values)
-    truth = None if scene.setup.random else scene.truth
+    truth = None if scene.setup.random else scene.backdrop
     for region, mask in scene.regions.items():
         if moments and (region == "image" or truth is not None):
             figures = moments.figures(mask, truth, rows.columns[region, "rms"])
             found |= {(region, metric): value for metric, value in figures.items()}
     if rows.count and not rows.columns:
-        found["image", "rms"] = Estimate.mean(np.full(rows.count, np.nan))
-    return found
+        found[_always(scene)] = Estimate.mean(np.full(rows.count, np.nan))
+    return meaningful(found, scene)
+
+
+def _always(scene: Scene) -> tuple[str, str]:
+    return "image", "rms" if scene.has_truth else "mean"
+
+
+def meaningful(table: dict[tuple[str, str], T], scene: Scene) -> dict[tuple[str, str], T]:
+    """With no truth, sums are taken about a stand-in, and errors from it say nothing."""
+    return table if scene.has_truth else {k: v for k, v in table.items() if k[1] not in _ERRORS}
 
 
 def noise_free(
@@ -56,9 +70,9 @@ def noise_free(
 
 
 def detections(
-    patches: Array | None, spots: Sequence[str], scene: Scene
+    patches: Array | None, measures: StoredMeasures, scene: Scene, searching: bool = False
 ) -> dict[tuple[str, str], "Detection"]:
-    if patches is None:
+    if patches is None or (searching and not measures.search_mm):
         return {}
     from tomostudy.metrics import observers
 
@@ -66,19 +80,25 @@ def detections(
     widths = {
         spot["name"]: spot["diameter_mm"] / scene.pixel_mm for spot in scene.setup.phantom["spots"]
     }
+    reach = observers.search_pixels(measures.search_mm, scene.pixel_mm)
+    score: Any = functools.partial(observers.localise, search_pixels=reach)
+    if not searching:
+        middle = slice(reach, -reach or None)
+        patches, score = patches[..., middle, middle], observers.observe
+    spots = measures.detect if len(patches) >= observers.FEWEST_REPLICATES else []
     return {
-        (spot, name): observers.observe(
+        (spot, name): score(
             patches[:, k, 0], patches[:, k, 1], observer=name, width_pixels=widths[spot]
         )
-        for k, spot in enumerate(spots if len(patches) >= observers.FEWEST_REPLICATES else ())
+        for k, spot in enumerate(spots)
         for name in observers.OBSERVERS
     }
 
 
-def areas(found: Mapping[tuple[str, str], "Detection"]) -> Estimates:
+def areas(found: Mapping[tuple[str, str], "Detection"], curve: str) -> Estimates:
     """The areas under the ROC curves, with DeLong's components as each test pair's share."""
     return {
-        (spot, f"auc_{observer}"): Estimate(
+        (spot, f"{curve}_{observer}"): Estimate(
             d.auc, d.se, d.n, (d.present_components + d.absent_components - 2 * d.auc) / d.n
         )
         for (spot, observer), d in found.items()
@@ -90,4 +110,4 @@ def ordered(found: Estimates, scene: Scene) -> Estimates:
     regions = list(dict.fromkeys([*scene.regions, *(region for region, _ in found)]))
     ranks = {metric: k for k, metric in enumerate(BUILT_IN)}
     order = sorted(found, key=lambda k: (regions.index(k[0]), ranks.get(k[1], len(ranks)), k[1]))
-    return {k: found[k] for k in order if math.isfinite(found[k].value) or k == ("image", "rms")}
+    return {k: found[k] for k in order if math.isfinite(found[k].value) or k == _always(scene)}

@@ -1,5 +1,6 @@
 """What a reader must know before trusting the numbers."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -36,27 +37,50 @@ def gathered(settings: Sequence[Setting], design: Manifest) -> list[Notice]:
         methods.setdefault(setting.method, []).append(setting)
     found += [notice for own in methods.values() for notice in _failures(own)]
     found += [Notice(design.notice_kinds.get(text, "support"), text) for text in design.notices]
-    for check in (_spoilt, _cautions, _sweep_ends):
+    for check in (_remarks, _spoilt, _cautions, _sweep_ends):
         found += [notice for own in methods.values() for notice in check(own)]
-    return found
+    return found + list(_unmeasured(settings, design))
+
+
+def _unmeasured(settings: Sequence[Setting], design: Manifest) -> Iterator[Notice]:
+    measured = {metric for setting in settings if setting.n for _, metric in setting.estimates}
+    for kind in [metric["kind"] for metric in design.measures.metrics if "code" not in metric]:
+        if measured and kind not in measured:
+            needs = "a contrast" if kind in ("cnr", "recovery_a50") else "activity"
+            yield Notice("regions", f"{kind} has no value: it needs a region with {needs}.")
+
+
+def _remarks(own: Sequence[Setting]) -> Iterator[Notice]:
+    """Those that differ in a number alone are said once."""
+    alike: dict[str, list[tuple[Setting, str]]] = {}
+    for setting in own:
+        for text in setting.remarks:
+            alike.setdefault(re.sub(r"[-+\d.e]*\d", "", text), []).append((setting, text))
+    for (setting, text), *others in alike.values():
+        more = f", and {len(others)} more" if others else ""
+        where = f"({labels.text(setting.labels)}{more})"
+        yield Notice("outside", f"Of the images of {setting.method} {where}: {text}")
 
 
 def _failures(own: Sequence[Setting]) -> Iterator[Notice]:
     if broken := [setting for setting in own if setting.failures]:
         first, count = broken[0].failures[0], sum(len(setting.failures) for setting in broken)
+        replay = (
+            f" To debug it, call study.replay({first['replicate']}, setting={broken[0].number})."
+        )
         yield Notice(
             "failure",
             f"{own[0].method} failed in {count:,} of {sum(s.computed for s in own):,} "
             "reconstructions, which its figures leave out (see n). The first was replicate "
-            f"{first['replicate']} of {labels.text(broken[0].labels)}: {first['error']}. To debug "
-            f"it, call study.replay({first['replicate']}, setting={broken[0].number}).",
+            f"{first['replicate']} of {labels.text(broken[0].labels)}: {first['error']}."
+            + (replay if broken[0].scene.setup.scanner else ""),
         )
 
 
 def _spoilt(own: Sequence[Setting]) -> Iterator[Notice]:
     """Images that subsets have wiped out, or that a penalty has flattened."""
     wiped, flat = {}, {}
-    for setting in (setting for setting in own if setting.n):
+    for setting in (setting for setting in own if setting.n and setting.scene.has_truth):
         parameters = setting.details.parameters
         if isinstance(subsets := parameters.get("subsets"), int) and subsets > 1:
             wiped[setting] = _wiped_share(setting)
@@ -139,7 +163,7 @@ def _sweep_ends(own: Sequence[Setting]) -> Iterator[Notice]:
     """An end at zero, or at a parameter's bound, is natural: there is nothing beyond it to try."""
     bounds = own[0].details.bounds
     ends: dict[str, list[str]] = {}
-    for group in comparison.by_method(own, "rms", "image"):
+    for group in comparison.by_method([s for s in own if s.scene.has_truth], "rms", "image"):
         best = comparison.best(group, "rms", "image")
         hits = [
             (key, best.swept[key])

@@ -12,9 +12,10 @@ from tomostudy.core.errors import InputError
 from tomostudy.core.spec import explain
 from tomostudy.studies import store
 from tomostudy.studies.design import labels
-from tomostudy.studies.results import comparison, csv, notices, paragraph
+from tomostudy.studies.results import comparison, csv, notebook, notices, paragraph
 from tomostudy.studies.results.scene import Scene
 from tomostudy.studies.results.setting import Setting
+from tomostudy.studies.store.kept import Album
 from tomostudy.studies.store.manifest import Manifest
 
 if TYPE_CHECKING:
@@ -35,8 +36,9 @@ class Results:
             Scene(s.labels, s.counts, design.setups[s.setup], functools.partial(pictures, s.setup))
             for s in design.scenarios
         ]
+        album = Album(shelf)
         self.settings = [
-            Setting(number, self.scenes[entry.scenario], design, shelf)
+            Setting(number, self.scenes[entry.scenario], design, album)
             for number, entry in enumerate(design.settings)
         ]
         self.methods = list(dict.fromkeys(setting.method for setting in self.settings))
@@ -71,6 +73,9 @@ class Results:
     def __repr__(self) -> str:
         state = "" if self.complete else ", partial"
         return f"<Results {self.name!r}: {len(self.settings)} settings{state}>"
+
+    def _repr_html_(self) -> str:
+        return notebook.table(repr(self).strip("<>"), self.settings, self.columns, self.notices)
 
     @property
     def complete(self) -> bool:

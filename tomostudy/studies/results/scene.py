@@ -1,11 +1,13 @@
 """The stored truth of one scenario."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
 from tomostudy.studies.design import labels
 from tomostudy.studies.store.manifest import StoredSetup
 from tomostudy.studies.store.record import decoded
@@ -29,7 +31,18 @@ class Scene:
         return self.setup.grid.slice_mm
 
     @property
+    def has_truth(self) -> bool:
+        return self.setup.has_truth
+
+    @property
     def truth(self) -> Array:
+        if not self.has_truth:
+            raise InputError("these results have no truth")
+        return self.backdrop
+
+    @property
+    def backdrop(self) -> Array:
+        """The truth, or else a picture of the object, by which figures are placed and scaled."""
         return self._read()["truth"]
 
     @property
@@ -46,12 +59,22 @@ class Scene:
         """Masks by name, starting with `image`."""
         arrays = self._read()
         masks = zip(decoded(arrays["header"])["regions"], arrays["masks"], strict=True)
-        return {"image": np.ones(self.truth.shape, bool), **dict(masks)}
+        return {"image": np.ones(self.backdrop.shape, bool), **dict(masks)}
 
     @property
     def contrasts(self) -> dict[str, str]:
         """The reference region of each target region."""
         return decoded(self._read()["header"])["contrasts"]
+
+    def diameter_mm(self, region: str) -> float:
+        """As a spot or its name states it, or else that of a disc or sphere of its size."""
+        spots = {spot["name"]: spot["diameter_mm"] for spot in self.setup.phantom.get("spots", ())}
+        if region in spots:
+            return spots[region]
+        if named := re.search(r"(\d+(\.\d+)?) ?mm$", region):
+            return float(named[1])
+        size = self.regions[region].sum() * np.prod(self.setup.grid.spacing_mm)
+        return float(np.cbrt(6 * size / np.pi) if self.slice_mm else np.sqrt(4 * size / np.pi))
 
     def __repr__(self) -> str:
         return f"<Scene {labels.text(self.labels)}>"

@@ -1,6 +1,8 @@
 """The stored results of one method setting in one scenario."""
 
 import functools
+import operator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +12,9 @@ from tomostudy.core.errors import InputError, suggest
 from tomostudy.metrics.estimate import Estimate
 from tomostudy.studies.design import labels
 from tomostudy.studies.results import estimates
+from tomostudy.studies.results.estimates import Estimates
 from tomostudy.studies.results.scene import Scene
-from tomostudy.studies.store import Store
+from tomostudy.studies.store.kept import Album
 from tomostudy.studies.store.manifest import Manifest
 from tomostudy.studies.store.record import Rows, decoded
 
@@ -24,8 +27,8 @@ if TYPE_CHECKING:
 class Setting:
     """One method with fixed parameters in one scenario. Its arrays are read when asked for."""
 
-    def __init__(self, number: int, scene: Scene, design: Manifest, store: Store) -> None:
-        entry = design.settings[number]
+    def __init__(self, number: int, scene: Scene, design: Manifest, album: Album) -> None:
+        entry, store = design.settings[number], album.store
         self.number, self.scene = number, scene
         self.labels = entry.labels
         """Its columns in the summary."""
@@ -38,7 +41,7 @@ class Setting:
         }
         """The parameters that tell it from the method's other settings."""
         self._store, self._measures = store, design.measures
-        self._analysis_key = entry.analysis
+        self._analysis_key, self._album, self._images_key = entry.analysis, album, entry.images
         self.computed, self._sums, self._rows = store.snapshot(entry.key, design.replicates)
         """How many replicates have been run, failed ones included."""
 
@@ -58,6 +61,11 @@ class Setting:
     @property
     def failures(self) -> list[dict[str, Any]]:
         return self._outline[0]
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What looked wrong about its images, or about how they were made."""
+        return self._outline[2]
 
     @property
     def analysed(self) -> bool:
@@ -88,16 +96,34 @@ class Setting:
         """One number for each replicate, with NaN for those that failed."""
         return self._found(self.rows().columns, metric, region)
 
-    def image(self, kind: str = "mean") -> Array:
-        """`example`, `mean`, `sd`, `bias`, `truth`, `predicted_sd` or `predicted_sd_<form>`."""
+    def image(self, kind: str | int = "mean") -> Array:
+        """`example`, `mean`, `sd`, `bias`, `truth`, `predicted_sd` or `predicted_sd_<form>`.
+
+        With `images = "all"`, a number gives that replicate's image.
+        """
+        if not isinstance(kind, str):
+            return self._of_replicate(operator.index(kind))
         images = self.images()
         if kind not in images:
             raise InputError(f"{self.name} has no image {kind!r}. {suggest(kind, images)}")
         return images[kind]
 
+    def _of_replicate(self, replicate: int) -> Array:
+        if not self._images_key:
+            raise InputError('this study kept no such image. Set images = "all" under [measures].')
+        if not 0 <= replicate < self.computed:
+            raise InputError(
+                f"{self.name} has replicates 0 to {self.computed - 1}, not {replicate}"
+            )
+        if failed := [f["error"] for f in self.failures if f["replicate"] == replicate]:
+            raise InputError(f"replicate {replicate} of {self.name} failed: {failed[0]}")
+        if (kept := self._album.get(self._images_key, replicate, 1)) is None:
+            raise InputError("that image is gone from the store. Run the study again to mend it.")
+        return kept.arrays["images"][0]
+
     def images(self) -> dict[str, Array]:
         """All that it has. Random phantoms give no `mean`, and their `sd` is the error's."""
-        sums, truth = self._sums(), self.scene.truth
+        sums, truth = self._sums(), self.scene.backdrop
         found = {"truth": truth} | ({} if sums.example is None else {"example": sums.example})
         if sums.moments and self.n:
             found["bias"] = sums.moments.bias(self.n).reshape(truth.shape)
@@ -105,6 +131,8 @@ class Setting:
                 found["mean"] = found["bias"] + truth
             if self.n > 1:
                 found["sd"] = sums.moments.sd(self.n).reshape(truth.shape)
+        if not self.scene.has_truth:
+            found = {kind: image for kind, image in found.items() if kind not in ("truth", "bias")}
         return found | self._predictions()
 
     @property
@@ -137,10 +165,15 @@ class Setting:
 
     def detections(self) -> dict[tuple[str, str], "Detection"]:
         """By spot and observer (`cho`, `npw`): the ROC curve and its area."""
-        return estimates.detections(self.rows().patches, self._measures.detect, self.scene)
+        return estimates.detections(self.rows().patches, self._measures, self.scene)
+
+    def localisations(self) -> dict[tuple[str, str], "Detection"]:
+        """The same for observers that search within `search_mm`: the localisation ROC."""
+        return estimates.detections(self.rows().patches, self._measures, self.scene, True)
 
     def rows(self) -> Rows:
-        return self._rows()
+        rows = self._rows()
+        return replace(rows, columns=estimates.meaningful(rows.columns, self.scene))
 
     def _analysis(self) -> dict[str, Array]:
         try:
@@ -156,15 +189,16 @@ class Setting:
         return first | (named if len(named) > 1 else {})
 
     @functools.cached_property
-    def _outline(self) -> tuple[list[dict[str, Any]], dict[tuple[str, str], Estimate]]:
-        rows, scene, measures = self.rows(), self.scene, self._measures
+    def _outline(self) -> tuple[list[dict[str, Any]], Estimates, tuple[str, ...]]:
+        rows, scene, measures = self._rows(), self.scene, self._measures
         widths = zip(measures.resolution_at_mm, self._analysis().get("fwhm_mm", ()), strict=False)
         found = (
             estimates.simulated(rows, self._sums().moments, scene)
             | estimates.noise_free(self._predictions(), widths, scene)
-            | estimates.areas(estimates.detections(rows.patches, measures.detect, scene))
+            | estimates.areas(estimates.detections(rows.patches, measures, scene), "auc")
+            | estimates.areas(estimates.detections(rows.patches, measures, scene, True), "lroc")
         )
-        return rows.failures, estimates.ordered(found, scene)
+        return rows.failures, estimates.ordered(found, scene), rows.remarks
 
     def _found(self, table: dict[tuple[str, str], Any], metric: str, region: str) -> Any:
         if (region, metric) in table:

@@ -162,7 +162,8 @@ class Store:
     def prune(self, kept: set[str]) -> None:
         """Delete all that is stored but the files named."""
         for path in self.files.iterdir():
-            if path.suffix in (".npz", ".rows", ".json", ".mixed") and path.stem not in kept:
+            ours = path.suffix in (".npz", ".rows", ".json", ".mixed")
+            if ours and path.name.partition(".")[0] not in kept:
                 path.unlink()
 
     def distrust(self, keys: Iterable[str]) -> None:

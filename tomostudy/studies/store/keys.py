@@ -1,9 +1,12 @@
 """The hashes that name stored results. A key changes when the numbers would, and not otherwise."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
 from tomostudy.core.fingerprint import digest, plain
+from tomostudy.core.kinds import kind_of
+from tomostudy.phantoms import Phantom
 from tomostudy.studies.design.measures import Measures
 from tomostudy.studies.design.methods import FixedMethod
 from tomostudy.studies.design.scenario import Scenario, Setup
@@ -23,12 +26,16 @@ def of_methods(methods: Sequence[FixedMethod]) -> list[FixedMethod]:
     return found
 
 
-def of_scenarios(scenarios: Sequence[Scenario]) -> list[Scenario]:
+def of_scenarios(scenarios: Sequence[Scenario], data_keys: bool = False) -> list[Scenario]:
     """The same for scenarios, which all have one matrix or none."""
     matrix = scenarios[0].setup.matrix
     entries = None if matrix is None else plain([matrix.indptr, matrix.indices, matrix.data])
     phantoms = {id(s.setup.phantom): s.setup.phantom for s in scenarios}
     identities = {k: digest(plain(phantom.identity())) for k, phantom in phantoms.items()}
+
+    @functools.cache
+    def imaged(phantom: int, oversample: int, energy_kev: float) -> str:
+        return _without_regions(phantoms[phantom], oversample, energy_kev)
 
     def keyed(setup: Setup) -> Setup:
         phantom, drawn = setup.phantom, identities[id(setup.phantom)]
@@ -38,16 +45,34 @@ def of_scenarios(scenarios: Sequence[Scenario]) -> list[Scenario]:
             drawn = digest(drawn, code)  # the user's, which may draw more on a finer grid
         geometry = digest(plain([setup.scanner, phantom.grid]), entries)
         physics = plain([setup.physics, setup.assumed, setup.attenuates])
-        key = digest(_NUMBERS, setup.seed, geometry, drawn, physics)
-        return replace(setup, key=key, geometry_key=geometry)
+        physics += [setup.measured.key] if setup.measured else []
+        physics += ["training"] if setup.training else []
+        key, data_key = digest(_NUMBERS, setup.seed, geometry, drawn, physics), ""
+        if data_keys:
+            seen = imaged(id(phantom), setup.physics.oversample, setup.energy_kev)
+            data_key = digest(_NUMBERS, setup.seed, geometry, seen, physics, "data")
+        return replace(setup, key=key, geometry_key=geometry, data_key=data_key)
+
+    def placed(scenario: Scenario, setup: Setup) -> Scenario:
+        key, data_key = (k and digest(k, scenario.counts) for k in (setup.key, setup.data_key))
+        return replace(scenario, setup=setup, key=key, data_key=data_key)
 
     setups = {setup: keyed(setup) for setup in {s.setup for s in scenarios}}
-    return [
-        replace(s, setup=setups[s.setup], key=digest(setups[s.setup].key, s.counts))
-        for s in scenarios
-    ]
+    return [placed(scenario, setups[scenario.setup]) for scenario in scenarios]
+
+
+def _without_regions(phantom: Phantom, oversample: int, energy_kev: float) -> str:
+    """All of a phantom that the data or the model depend on."""
+    bare = phantom.model_copy(update={"regions": [], "contrasts": {}})
+    if phantom.random:
+        return digest(plain(bare.identity()), plain(type(phantom)))
+    fine = phantom.build(oversample=oversample, energy_kev=energy_kev)
+    labels = phantom.build().labels if oversample > 1 else fine.labels
+    seen = [fine.activity, fine.attenuation, labels, phantom.spots]
+    return digest(kind_of(type(phantom)), plain(seen), phantom.numbers_revision)
 
 
 def of_measures(measures: Measures) -> str:
     """Of the part that changes what is stored for each replicate."""
-    return digest(plain([measures.traces, measures.metrics, measures.images, measures.detect]))
+    parts = [measures.traces, measures.metrics, measures.images, measures.detect]
+    return digest(plain([*parts, measures.search_mm] if measures.search_mm else parts))

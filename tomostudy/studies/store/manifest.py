@@ -3,7 +3,7 @@
 A key that is added needs a default, which earlier folders then get. Unknown keys are ignored.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
@@ -33,13 +33,27 @@ class StoredHead(Head):
     own_matrix: bool
 
 
-def _table(scanner: Any) -> dict[str, Any]:
+def _table(scanner: Any) -> dict[str, Any] | None:
+    if scanner is None:
+        return None
     return {"kind": Head.kind if isinstance(scanner, Head) else "pet"} | scanner.model_dump()
 
 
 def _scanner(table: Any) -> Any:
+    if table is None:
+        return None
     cls = StoredHead if table.get("kind") == Head.kind else StoredRing
     return cls.model_validate({k: v for k, v in table.items() if k in cls.model_fields})
+
+
+class StoredScans(_Entry):
+    how: Literal["repeated", "split"]
+    parts: int
+    events: float
+    """In a replicate, on average."""
+    background: bool
+    efficiency: bool
+    calibrated: bool
 
 
 class StoredSetup(_Entry):
@@ -52,9 +66,13 @@ class StoredSetup(_Entry):
     """Whether a kind that is drawn as one slice was repeated to make the volume."""
     citations: list[str]
     grid: Annotated[Grid, _known_to(Grid)]
-    scanner: Annotated[StoredRing | StoredHead, PlainValidator(_scanner), PlainSerializer(_table)]
+    scanner: Annotated[Any, PlainValidator(_scanner), PlainSerializer(_table)]
+    """A `StoredRing` or a `StoredHead`. None where images were only scored."""
     physics: Annotated[Physics, _known_to(Physics)]
     model: Annotated[Assumed, _known_to(Assumed)]
+    scans: StoredScans | None = None
+    """Where the replicates were measured."""
+    has_truth: bool = True
 
 
 class StoredScenario(_Entry):
@@ -81,6 +99,7 @@ class StoredSetting(_Entry):
     labels: dict[str, Any]
     key: Hash
     analysis: Hash
+    images: Hash = ""
 
 
 class StoredMeasures(_Entry):
@@ -90,6 +109,7 @@ class StoredMeasures(_Entry):
     resolution_at_mm: list[tuple[float, ...]]
     predict: bool | list[str]
     detect: list[str]
+    search_mm: float | None = None
 
 
 class Manifest(_Entry):

@@ -13,6 +13,7 @@ from tomostudy.metrics.regions import Columns
 
 DIED = "its worker died: a crash, or too little memory"
 """The one failure that may be the machine's and not the method's, so the next run tries again."""
+_REMARKS = 8
 
 
 def encoded(value: Any) -> Array:
@@ -72,6 +73,7 @@ class Rows:
     """Each has a `replicate` and an `error`, and the first of a block a `traceback` too."""
     patches: Array | None = None
     """(replicates, spots, present and absent, side, side), for observers."""
+    remarks: tuple[str, ...] = ()
 
     NAMES = ("header", "values", "patches")
 
@@ -89,10 +91,14 @@ class Rows:
             pairs = zip(parts, gaps, strict=True)
             patches = np.concatenate([gap if p.patches is None else p.patches for p, gap in pairs])
         failures = [failure for part in parts for failure in part.failures]
-        return cls(sum(part.count for part in parts), columns, failures, patches)
+        remarks = tuple(dict.fromkeys(text for part in parts for text in part.remarks))
+        return cls(
+            sum(part.count for part in parts), columns, failures, patches, remarks[:_REMARKS]
+        )
 
     def arrays(self) -> dict[str, Array]:
         header = {"count": self.count, "columns": list(self.columns), "failures": self.failures}
+        header |= {"remarks": self.remarks} if self.remarks else {}
         values = np.array(list(self.columns.values()), np.float64).reshape(-1, self.count)
         patches = np.zeros(0, "f") if self.patches is None else self.patches
         return dict(zip(self.NAMES, (encoded(header), values, patches), strict=True))
@@ -101,7 +107,8 @@ class Rows:
     def read(cls, arrays: Mapping[str, Array]) -> "Rows":
         header, patches = decoded(arrays["header"]), arrays["patches"]
         columns = dict(zip(map(tuple, header["columns"]), arrays["values"], strict=True))
-        return cls(header["count"], columns, header["failures"], patches if patches.size else None)
+        rest = patches if patches.size else None, tuple(header.get("remarks", ()))
+        return cls(header["count"], columns, header["failures"], *rest)
 
 
 Record = tuple[Sums, Rows]

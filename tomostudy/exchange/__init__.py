@@ -1,0 +1,1 @@
+"""Files to and from other programs: data with their model go out, and images come in."""

@@ -1,0 +1,161 @@
+"""A study's methods in the words of a paper."""
+
+from collections.abc import Iterable, Sequence
+
+from tomostudy.studies.results.paragraph import acquisition
+from tomostudy.studies.results.paragraph.words import UNSAID, listed
+from tomostudy.studies.results.setting import Setting
+from tomostudy.studies.store.manifest import (
+    Manifest,
+    StoredMethod,
+    StoredSetup,
+)
+
+_PLUMBING = ("files", "absent_files", "variable", "run", "env", "format", "output", "timeout_s")
+_SILENT = {"post_fwhm_mm": 0, "stop": None, "post": None, "beta_relative": False}
+_REBINNING = {
+    "ssrb": "single-slice rebinning (Daube-Witherspoon and Muehllehner 1987)",
+    "fore": "Fourier rebinning (Defrise et al. 1997)",
+}
+
+
+def written(design: Manifest, settings: Sequence[Setting]) -> str:
+    setups = list(design.setups.values())
+    phantoms = [_phantom(s.labels["phantom"], design.setups[s.setup]) for s in design.scenarios]
+    noun = "phantoms" if len(set(phantoms)) > 1 else "phantom"
+    program, first = f"tomostudy {design.versions['tomostudy']}", setups[0]
+    if first.scanner is None:
+        return " ".join([*_scored(design, program), *_figures(design)])
+    if first.scans:
+        role = "taken as the truth" if first.has_truth else "which gave the grid and regions alone"
+        opening = [
+            f"Reconstruction methods were compared in {program} on measured data, with the {noun} "
+            f"{listed(phantoms)}, {role}.",
+        ]
+    else:
+        opening = [
+            f"Reconstruction methods were compared by Monte-Carlo simulation in {program}, on the "
+            f"{noun} {listed(phantoms)}."
+        ]
+    sentences = [
+        *opening,
+        *acquisition.sentences(design, settings),
+        f"The methods were {listed(_methods(design.methods), separator='; ')}.",
+        *_fbp(design.methods, setups),
+        *_rebinning(design.methods, setups),
+        *_outside(design.methods),
+        *_figures(design),
+    ]
+    return " ".join(sentences)
+
+
+def _scored(design: Manifest, program: str) -> Iterable[str]:
+    (setup,) = design.setups.values()
+    names = listed(method.name for method in design.methods)
+    yield (
+        f"For {names}, {design.replicates:,} supplied images each ({_size(setup)}) were scored in "
+        f"{program}, which neither simulated nor reconstructed them."
+    )
+    yield "They were taken as independent repeats of one object, paired by their order."
+    if setup.has_truth:
+        yield "Errors are against a supplied truth."
+    else:
+        yield "There was no truth, so no error or bias is given."
+
+
+def _outside(methods: list[StoredMethod]) -> Iterable[str]:
+    def names(kind: str) -> str:
+        return listed(m.name for m in methods if m.parameters.get("kind") == kind)
+
+    if supplied := names("images"):
+        yield f"The images of {supplied} were made elsewhere, and supplied as files."
+    if called := names("command"):
+        yield f"For {called}, a separate program was run on each sinogram."
+
+
+def _figures(design: Manifest) -> Iterable[str]:
+    measures, setups = design.measures, design.setups.values()
+    simulated = all(setup.scanner and not setup.scans for setup in setups)
+    yield (
+        f"Figures of merit are given with their {'Monte-Carlo ' if simulated else ''}standard "
+        "errors, from the spread over replicates or a grouped jackknife, and differences between "
+        "methods are paired."
+    )
+    if cited := [
+        f"{m['kind']} follows {m['citation']}" for m in measures.metrics if "citation" in m
+    ]:
+        yield f"The metric {listed(cited)}."
+    if measures.detect:
+        yield (
+            "Lesion detection was scored by channelised Hotelling (Yao and Barrett 1992) and "
+            "non-prewhitening observers, trained on half of the replicates and tested on the rest."
+        )
+        if measures.search_mm:
+            yield (
+                f"For localisation ROC they searched within {measures.search_mm:g} mm of the "
+                "lesion (Gifford et al. 2005)."
+            )
+        if any(setup.grid.is_volume for setup in setups):
+            yield "They saw the slice through the lesion's centre."
+
+
+def _size(setup: StoredSetup) -> str:
+    grid, size = setup.grid, " × ".join(map(str, setup.grid.shape))
+    if grid.is_volume:
+        return f"{size} voxels of {' × '.join(f'{mm:g}' for mm in grid.spacing_mm)} mm"
+    return f"{size} pixels of {grid.pixel_mm:g} mm"
+
+
+def _phantom(name: str, setup: StoredSetup) -> str:
+    facts = [_size(setup), *setup.citations]
+    if setup.extruded:
+        facts.append("one slice extruded along z")
+    if setup.life_size < 0.995:
+        facts.append(f"shrunk to {100 * setup.life_size:.0f} % of life size")
+    if spots := setup.phantom.get("spots"):
+        sizes = listed(spot["diameter_mm"] for spot in spots)
+        what = "spherical spots" if setup.grid.is_volume else "spots"
+        facts.append(f"with {what} of {sizes} mm")
+    if setup.random:
+        facts.append("drawn anew for each replicate")
+    return f"{name} ({'; '.join(facts)})"
+
+
+def _fbp(methods: list[StoredMethod], setups: Sequence[StoredSetup]) -> Iterable[str]:
+    if any(method.parameters.get("kind") == "fbp" for method in methods):
+        if any(getattr(s.scanner, "tof_fwhm_ps", None) and s.model.tof for s in setups):
+            yield "With timing bins, FBP was confidence-weighted (Tomitani 1981)."
+        cameras = [s for s in setups if s.scanner.kind == "spect"]
+        if any(s.physics.attenuation and s.model.attenuation for s in cameras):
+            yield "Where FBP corrected a camera's attenuation, it was to first order (Chang 1978)."
+
+
+def _rebinning(methods: list[StoredMethod], setups: Sequence[StoredSetup]) -> Iterable[str]:
+    ways = [
+        _REBINNING[how] for m in methods if (how := str(m.parameters.get("rebin"))) in _REBINNING
+    ]
+    if ways and any(getattr(s.scanner, "rings", None) for s in setups):
+        yield f"Where stated, oblique planes were first made direct by {listed(ways, 'or')}."
+
+
+def _methods(methods: list[StoredMethod]) -> Iterable[str]:
+    for name in dict.fromkeys(method.name for method in methods):
+        own = [method for method in methods if method.name == name]
+        facts = []
+        outside = own[0].parameters.get("kind") in ("images", "command")
+        unsaid = (*UNSAID, *(_PLUMBING if outside else ()))
+        for key in {key: None for m in own for key in m.parameters if key not in unsaid}:
+            chosen = [value for method in own for value in method.best.get(key, ())]
+            tuned = [m for m in own if key == "beta" and m.target_fwhm_mm]
+            values = [m.parameters.get(key) for m in own if key not in m.best and m not in tuned]
+            if any(value != _SILENT.get(key, ...) for value in values):
+                facts.append(f"{key} {listed(values)}")
+            if chosen:
+                facts.append(
+                    f"{key} chosen for each replicate, using the truth, from {listed(chosen)}"
+                )
+            if tuned:
+                facts.append(f"beta set for a FWHM of {listed(m.target_fwhm_mm for m in tuned)} mm")
+        citations = dict.fromkeys(citation for method in own for citation in method.citations)
+        inside = "; ".join([*citations, *facts])
+        yield f"{name} ({inside})" if inside else name
