@@ -67,7 +67,7 @@ MISTAKES = [
     ({"physics": "{randoms_fraction = -1}"}, "physics: randoms_fraction", "equal to 0"),
     ({"measures": '{detect = "lesion"}'}, "measures: detect", "no spot"),
     ({"measures": '{traces = "rsm"}'}, "measures.traces", "'rms'"),
-    ({"measures": '{metrics = "peak"}'}, "measures.metrics", "unknown metric"),
+    ({"measures": '{metrics = "summit"}'}, "measures.metrics", "unknown metric"),
     ({"measures": "{resolution_at_mm = [[900, 0]]}"}, "resolution_at_mm", "out of view"),
 ]
 

@@ -72,7 +72,7 @@ def test_mistakes_are_refused_by_name(kind, parameters, words):
 def test_a_generator_may_take_the_start_and_the_iterations():
     assert level(counter, start=np.full((3, 3), 10)) == 14
     assert level(counter, iterations=2) == pytest.approx(2 + Y[0].sum() / 36)
-    assert METHODS.build(counter).late_parameters() == {"post_fwhm_mm", "stop"}
+    assert METHODS.build(counter).late_parameters() == {"post_fwhm_mm", "post", "stop"}
 
 
 def test_a_plain_function_may_have_a_stop_of_its_own():

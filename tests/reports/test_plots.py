@@ -45,7 +45,7 @@ def test_a_plot_needs_no_arguments_and_makes_a_pyplot_figure(name):
     ax = getattr(reports, name)(rich())
     assert pyplot.gcf() is ax.figure
     assert ax.has_data() and ax.get_xlabel() and ax.get_ylabel()
-    assert name == "against_counts" or "counts = 30,000" in ax.get_title()
+    assert name in ("against_counts", "heatmap") or "counts = 30,000" in ax.get_title()
     assert dict(matplotlib.rcParams) == before
     pyplot.close(ax.figure)
 

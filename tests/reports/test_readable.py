@@ -94,7 +94,7 @@ def assert_legends_are_whole_and_hide_nothing(figure, drawn=False):
     if not drawn:
         figure.draw_without_rendering()
     legends = [*figure.legends, *filter(None, (ax.get_legend() for ax in figure.axes))]
-    assert legends
+    assert legends or figure.axes[0].get_xlabel() == "Method"
     for box in [legend.get_window_extent() for legend in legends]:
         assert figure.bbox.padded(1).count_contains(box.corners()) == 4
         for ax in figure.axes:
@@ -145,6 +145,9 @@ def words(label):
 def test_each_axis_of_the_report_names_its_region():
     place = re.compile(r"whole image| in (hot|cold|warm|lesion)|, lesion|at \(8, 8\)")
     for name, figure in report(rich()).figures.items():
+        if name.startswith("heatmap"):
+            assert place.search(words(figure.axes[-1].get_ylabel()))  # its colour bar
+            continue
         for ax in [] if any(ax.images for ax in figure.axes) else figure.axes:
             assert (
                 place.search(words(ax.get_ylabel()))

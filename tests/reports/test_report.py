@@ -38,8 +38,8 @@ def test_the_sections_come_in_order(full):
     assert "; ".join(headings(full)) == (
         "Comparison; Bias and variance; Error against the sweep; Contrast and noise; Images; "
         "Profiles; Across scenarios; Traces; Predicted SD; Resolution; Detection; Regions; "
-        "Other metrics; Paired differences; Matched noise and bias; Replicates needed; "
-        "All settings; Failures; Methods; The study"
+        "Other metrics; Replicate by replicate; Paired differences; Matched noise and bias; "
+        "Replicates needed; All settings; Failures; Methods; The study"
     )
     assert html.escape(rich().methods_paragraph()[:60]) in full
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from method_examples import RECONSTRUCTORS
 from plain_scanner import assert_close
 
 import tomostudy as ts
-from tomostudy.recon import METHODS
 from tomostudy.recon.priors import PRIORS
 
 SPOT = {"name": "lesion", "x_mm": 8, "y_mm": 40, "diameter_mm": 30, "contrast": 0.5}
@@ -35,14 +35,14 @@ def run(made, folder=None):
 
 
 def entry(kind, **keys):
-    fields = METHODS.members[kind].model_fields
+    fields = RECONSTRUCTORS[kind].model_fields
     given = NEEDED | {"lower_bound": -1}
     return {"kind": kind} | {k: given[k] for k, f in fields.items() if f.is_required()} | keys
 
 
 @both
 def test_every_method_and_prior_finds_the_level_through_all_the_physics(kind):
-    methods = [entry(name) for name in METHODS.members]
+    methods = [entry(name) for name in RECONSTRUCTORS]
     methods += [entry("osl", prior=name, name=f"osl {name}") for name in PRIORS.members]
     methods += [entry("map", solver=name, name=name) for name in ("depierro", "pcg", "ica")]
     methods = [m | {"iterations": 25} if "iterations" in m else m for m in methods]
