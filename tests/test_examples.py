@@ -1,5 +1,6 @@
 """Everything in `examples/` runs, and its methods keep the contract."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -53,3 +54,16 @@ def test_the_script_runs_to_its_report(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "sirt" in done.stdout and "worst_error" in (tmp_path / "summary.csv").read_text("utf-8")
     assert (tmp_path / "report.html").is_file()
+
+
+@pytest.mark.slow
+def test_the_denoiser_lowers_the_error_and_loses_the_lesion(tmp_path):
+    pytest.importorskip("torch")
+    home = shutil.copytree(EXAMPLES / "denoiser", tmp_path / "denoiser")
+    done = subprocess.run(
+        [sys.executable, home / "train.py", tmp_path / "out"], capture_output=True
+    )
+    assert done.returncode == 0, done.stderr
+    results = ts.Results.open(tmp_path / "out")
+    for key, verdict in ((("rms", "image"), "better"), (("contrast", "lesion"), "worse")):
+        assert results.differences("osem", *key).iloc[-1].verdict == verdict

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from tomostudy.core.arrays import Array
-from tomostudy.core.errors import InputError
+from tomostudy.core.errors import InputError, warn
 from tomostudy.files.interfile.pet import HALF_BINS, MM_PER_PS
 from tomostudy.scanner.camera import Camera
 from tomostudy.scanner.geometry import Grid
 
 Lines = dict[str, Any]
+_MOST_GAIN = 2000
 
 
 def check(scanner: Any, own_matrix: bool) -> None:
@@ -83,6 +84,11 @@ def write_correction(path: Path, background: Any, factors: Any, scanner: Any, gr
     """STIR's mean is (projection + additive)/normalisation. With no `background`, the last."""
     shape = scanner.space.shape
     gain = _stored(np.broadcast_to(factors * grid.pixel_mm, shape), scanner)
+    if gain.max() > _MOST_GAIN:
+        warn(
+            "STIR caps counts over projection at 10,000, and these factors come near that, so its "
+            "image will read low. Raise the phantom's scale, which lowers them."
+        )
     top = 1.0 if background is None else _stored(np.broadcast_to(background, shape), scanner)
     _write(path, ".s", top / np.maximum(gain, 1e-12 * gain.max()), _data_lines(scanner, grid))
 

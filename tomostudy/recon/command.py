@@ -85,7 +85,7 @@ class Command(Outside):
             found += plugins.used_by(script)
         if self.run[0] not in self._found and (program := shutil.which(self.run[0])):
             found.append(Path(program))
-        return [path for path in found if os.path.isfile(path)]
+        return [path for path in found if os.path.isfile(path) and path.suffix != ".log"]
 
     def check(self, model: Model) -> None:
         for text in formats.writer(self.format)(model).cautions():

@@ -161,7 +161,8 @@ def recovery(ax: "Axes", methods: Sequence[str], settings: Settings, metric: str
         with _seaborn() as seaborn:
             line = {"color": look["color"], "estimator": None, "sort": False}
             seaborn.lineplot(x=sizes, y=[e.value for e in found], ax=ax, **line)
-        name = names.detailed(setting, names.values(setting.swept))
-        entries[name] = panels.errorline(ax, sizes, found, linestyle="none", **look)
+        entries[names.method(setting)] = panels.errorline(
+            ax, sizes, found, linestyle="none", **look
+        )
     ax.set(xlabel="Diameter (mm)", ylabel=scales.label(metric))
     return entries
