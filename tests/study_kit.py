@@ -36,7 +36,7 @@ from pathlib import Path
 HOME = Path(__file__).parent
 
 def watched(sinogram, model, gain=1.0):
-    stamp = vars(getattr(geometry := model.projector.on_support(), "_stored", geometry)).setdefault("stamp", uuid.uuid4().hex)
+    stamp = vars(model.projector.on_support()._stored).setdefault("stamp", uuid.uuid4().hex)
     with open(HOME / "calls", "a") as log:
         log.write(f"{os.getpid()} {model.scanner.angles} {stamp}\\n")
     while held():

@@ -2,13 +2,29 @@
 
 import numpy as np
 import pytest
-from study_kit import SPOTTED, calls, run, study, summary, watched
+from study_kit import SPOTTED, run, study, summary
 
 import tomostudy as ts
 from tomostudy.studies import engine
 
 ALL = {"images": "all"}
 MORE = {"regions": [{"name": "new", "diameter_mm": 12}], "contrasts": {"hot": "new"}}
+
+
+def watched(folder):
+    """A method that adds a mark to a log at each call."""
+    log = str(folder / "calls.log")
+
+    def mine(sinogram, model):
+        with open(log, "a") as file:
+            file.write(".")
+        return model.back(sinogram)
+
+    return mine
+
+
+def calls(folder):
+    return (folder / "calls.log").read_text()
 
 
 def odd_fails(sinogram, model):
@@ -53,7 +69,7 @@ def test_growing_with_a_new_region_reconstructs_the_new_replicates_alone(tmp_pat
     run(study(phantom=SPOTTED, **keys), tmp_path / "a")
     larger = study(phantom=SPOTTED | MORE, replicates=70, **keys)
     blocks = engine.forecast(larger, tmp_path / "a", 1).blocks
-    (tmp_path / "calls").unlink()
+    (tmp_path / "calls.log").unlink()
     results = run(larger, tmp_path / "a")
     assert len(calls(tmp_path)) == 50 and results.manifest["last_run"]["blocks"] == blocks == 3
     fresh = run(larger).settings[0]
