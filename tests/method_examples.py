@@ -20,6 +20,10 @@ PARAMETERS = {
     "map": {"beta": 0.5},
     "ramla": {"subsets": 3},
     "pwls": {"beta": 0.5},
+    "bsrem": {"subsets": 3, "beta": 0.5},
+    "kem": {},
+    "art": {"relaxation": 0.2},
+    "sieves": {"fwhm_mm": 4.0},
 }
 
 

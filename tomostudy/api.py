@@ -11,7 +11,7 @@ from tomostudy.studies.design.measures import Measures
 from tomostudy.studies.results import Results
 from tomostudy.studies.study import Study
 
-_GRAVER = ("failure", "negative-bins", "rule-unmet", "analysis", "subsets", "units", "outside")
+_GRAVER = ("failure", "negative-bins", "rule-unmet", "analysis", "subsets", "units", "images")
 
 
 def run(

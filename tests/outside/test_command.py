@@ -117,3 +117,17 @@ def test_a_missing_program_is_named(tmp_path):
 def test_a_misspelt_key_is_not_taken_for_a_label_in_silence():
     with pytest.warns(ts.StudyWarning, match="Did you mean 'timeout_s'"):
         program(timeout=5)
+
+
+def test_slips_in_the_list_are_refused():
+    with pytest.raises(ts.InputError, match="beta is swept, and the program is never told"):
+        program(beta=[1, 2])
+    with pytest.raises(ts.InputError, match="no program 'python recon"):
+        program(run=["python recon.py {image}"])
+
+
+def test_a_file_in_an_option_is_watched(tmp_path):
+    for text in ("1", "22"):
+        (tmp_path / "weights").write_text(text)
+        results = run(program(f"--weights={tmp_path / 'weights'}"), "out")
+        assert results.manifest["last_run"]["blocks"] == 1

@@ -34,7 +34,7 @@ def change(how):
 
 
 def notices(subject):
-    return " ".join(n.text for n in run(subject).notices if n.kind == "outside")
+    return " ".join(n.text for n in run(subject).notices if n.kind == "images")
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -45,7 +45,7 @@ def test_they_give_the_figures_of_the_method_that_made_them(jobs):
         assert {k: e.value for k, e in ours.estimates.items()} == {
             k: e.value for k, e in theirs.estimates.items()
         }
-    assert not [notice for notice in results.notices if notice.kind == "outside"]
+    assert not [notice for notice in results.notices if notice.kind == "images"]
     assert "mine were made elsewhere" in results.methods_paragraph()
     np.testing.assert_array_equal(
         mine().replay(3, method="mine", iterations=10).image, np.load("it10-0003.npy")
@@ -104,10 +104,34 @@ def test_blur_and_noise_alone_raise_no_doubt(seed, sigma, noise):
     assert not images.doubts(image, truth)
 
 
+def test_one_stray_image_is_named():
+    np.save("it10-0006.npy", np.fliplr(np.load("it10-0006.npy")))
+    assert "replicate 6 is" in notices(mine())
+
+
+def test_twins_that_sit_wrongly_are_warned_of():
+    for i in range(8):
+        np.save(f"twin-{i}.npy", np.load(f"it10-{i:04d}.npy").T)
+    entry = MINE | {"iterations": 10, "absent_files": "twin-{replicate}.npy"}
+    said = notices(mine(methods=entry, measures={"detect": "lesion"}))
+    assert "without the spots, they look transposed" in said
+
+
+def test_a_blurred_brain_is_seen_to_be_flipped():
+    from scipy.ndimage import gaussian_filter
+
+    truth = ts.phantoms.Hoffman(size=64).build().activity
+    assert "left to right" in images.doubts(gaussian_filter(truth, 1)[:, ::-1], truth)[0]
+
+
 def test_images_of_other_sinograms_are_warned_of():
     assert "does not follow" in notices(mine(seed=2))
     for i in range(8):
         np.save(f"late-{i}.npy", np.load(f"it10-{(i + 1) % 8:04d}.npy"))
+    for i, made_from in enumerate([0, 1, 6, 7, 2, 3, 4, 5]):
+        np.save(f"mixed-{i}.npy", np.load(f"it10-{made_from:04d}.npy"))
+    mixed = notices(mine(methods=MINE | {"files": "mixed-{replicate}.npy"}))
+    assert "in 6 of the first 8 replicates, from number 2 on" in mixed
     assert "numbered from 1" in notices(mine(methods=MINE | {"files": "late-{replicate}.npy"}))
 
 

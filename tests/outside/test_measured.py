@@ -36,6 +36,7 @@ def scan(counts=1e6):
     [
         ("npy", {}, SCANNER),
         ("npy", {}, SCANNER | {"tof_fwhm_ps": 200}),
+        ("nifti", {}, SCANNER | {"tof_fwhm_ps": 200}),
         ("npy", {"slices": 3}, SCANNER | {"kind": "spect"}),
         ("interfile", {}, SCANNER | {"kind": "spect", "start_deg": 15}),
         ("interfile", {"slices": 3}, SCANNER | {"rings": 2, "ring_mm": 8, "radius_mm": 99}),
@@ -46,13 +47,14 @@ def test_simulated_files_give_the_simulated_study(format, depth, scanner):
     keys = {"phantom": DISCS | depth, "methods": MLEM}
     subject = study(**keys, scanner=scanner, physics=physics, replicates=5)
     ts.simulate(subject, "data", format=format, progress=False)
-    end = ".npy" if format == "npy" else ".hs"
+    end = {"npy": ".npy", "nifti": ".nii", "interfile": ".hs"}[format]
     data = {"files": f"data/sinogram-*{end}", "efficiency": f"data/factors{end}"}
     data["background"] = f"data/background{end}"
-    measured = run(of(data, **keys, scanner=scanner if format == "npy" else None), jobs=2)
+    measured = run(of(data, **keys, scanner=None if end == ".hs" else scanner), jobs=2)
     np.testing.assert_allclose(
         measured.settings[0].values("rms"), run(subject).settings[0].values("rms"), rtol=1e-4
     )
+    assert not [notice for notice in measured.notices if notice.kind == "units"]
     said = measured.methods_paragraph()
     assert "repeated scans" in said and "a supplied background and efficiency" in said
     assert not {"Poisson", "simulated", "simulation", "Monte-Carlo"} & set(said.split())
@@ -139,3 +141,10 @@ def test_mistakes_are_named(data, keys, words):
     np.save("half.npy", y / 2), np.save("small.npy", y[:6])
     with pytest.raises(ts.InputError, match=words):
         of(data, **keys)
+
+
+def test_scans_that_decay_are_warned_of():
+    mean = scan().sinogram
+    for i in range(4):
+        np.save(f"frame{i}.npy", np.random.default_rng(i).poisson(mean * 0.99**i))
+    assert "differ beyond chance" in of({"files": "frame*.npy"}).notices[0]

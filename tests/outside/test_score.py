@@ -93,6 +93,11 @@ def test_a_flip_is_warned_of():
         ts.score(stack(0.1)[..., ::-1], truth=TRUTH.activity, pixel_mm=2)
 
 
+def test_with_no_truth_methods_are_held_against_the_first():
+    with pytest.warns(ts.StudyWarning, match="flipped left to right against a"):
+        ts.score({"a": stack(0.1), "b": stack(0.1)[..., ::-1]}, pixel_mm=2)
+
+
 def saved(pattern, images):
     names = [pattern.format(i) for i in range(len(images))]
     for name, image in zip(names, images, strict=True):
@@ -128,5 +133,6 @@ def test_a_guess_between_stacks_and_volumes_is_said():
     common = ("score", "a.npy", "b.npy", "--pixel-mm", 2, "--no-report", "--out")
     assert "--volumes" in command(*common, "one").err
     assert ts.Results.open("one").methods == ["a", "b"]
+    assert "--volumes" in ts.Results.open("one").notices[0].text
     assert command(*common, "two", "--volumes").status == 0
     assert ts.Results.open("two").scenes[0].backdrop.shape == (4, 24, 24)

@@ -17,14 +17,6 @@ pytestmark = [
     pytest.mark.skipif(not STIR, reason="TOMOSTUDY_STIR does not name a folder that holds STIR"),
     pytest.mark.filterwarnings("ignore::tomostudy.StudyWarning"),
 ]
-RAYS = slice("    Matrix type", "  End Projector Pair")
-SPECT = """Matrix type := SPECT UB
-Projection Matrix By Bin SPECT UB Parameters :=
-psf type := Geometrical
-attenuation type := Full
-attenuation map := stir-attenuation.hv
-End Projection Matrix By Bin SPECT UB Parameters :=
-"""
 
 
 @pytest.fixture(autouse=True)
@@ -35,7 +27,7 @@ def with_stir(monkeypatch):
 
 def test_the_example_agrees_with_our_osem():
     results = run(ts.Study.load(EXAMPLE / "study.toml", replicates=4))
-    assert results.failures.empty and not [n for n in results.notices if n.kind == "outside"]
+    assert results.failures.empty and not [n for n in results.notices if n.kind == "images"]
     ours, theirs = results.one(iterations=4), results.one(subiterations=32)
     for key in (("rms", "image"), ("sd", "image"), ("mean", "background"), ("mean", "sphere_37mm")):
         assert theirs.estimate(*key).value == pytest.approx(ours.estimate(*key).value, rel=0.02)
@@ -68,9 +60,7 @@ def test_its_image_has_the_right_place_and_units(tmp_path, shape, scanner):
         counts=2e6, replicates=2, phantom=phantom, methods={"kind": "mlem", "iterations": 1}, **keys
     )
     ts.simulate(subject, tmp_path, format="interfile", progress=False)
-    text = (EXAMPLE / "osem.par").read_text()
-    if "kind" in scanner:
-        text = text[: text.index(RAYS.start)] + SPECT + text[text.index(RAYS.stop) :]
+    text = (EXAMPLE / ("spect.par" if "kind" in scanner else "osem.par")).read_text()
     (tmp_path / "osem.par").write_text(text.replace("subsets := 8", "subsets := 1"))
     given = {"SINOGRAM": "sinogram-0001.hs", "SUBITERATIONS": "30"}
     subprocess.run(

@@ -22,7 +22,7 @@ def test_one_run_serves_every_post(monkeypatch):
     results = run(study(methods=OSEM | {"post": [{"kind": doubled, "gain": [2, 3]}, "none"]}))
     plain = results.one(post="none").values("mean")
     np.testing.assert_allclose(results.one(post_gain=3).values("mean"), 3 * plain, rtol=1e-6)
-    assert len(runs) == 1 and not [n for n in results.notices if n.kind == "outside"]
+    assert len(runs) == 1 and not [n for n in results.notices if n.kind == "images"]
 
 
 def test_a_post_that_mixes_replicates_takes_each_alone_and_is_named():
@@ -35,7 +35,7 @@ def test_a_post_that_mixes_replicates_takes_each_alone_and_is_named():
     results = run(study(methods=OSEM | {"post": [careless, careful]}))
     a, b = (setting.values("rms") for setting in results.settings)
     np.testing.assert_allclose(a, b, rtol=1e-5)
-    assert ["careless" in n.text for n in results.notices if n.kind == "outside"] == [True]
+    assert ["careless" in n.text for n in results.notices if n.kind == "images"] == [True]
 
 
 def test_a_failing_post_leaves_the_other_settings():

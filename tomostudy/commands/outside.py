@@ -1,6 +1,7 @@
 """`simulate` and `score`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +31,13 @@ def score(
     if axes is None and (known := options["truth"] or options["labels"]):
         with listening(quietly=True):  # it is read again
             axes = 2 + (len(files.read_image(known, slice="all").values) > 1)
-    found = series.from_arguments(arguments, axes, options["variable"])
+    with listening(quietly=True) as said:
+        found = series.from_arguments(arguments, axes, options["variable"])
+    found = {name: replace(own, cautions=tuple(said)) for name, own in found.items()}
     for name, own in found.items():
         ends = own.members[:: max(len(own.members) - 1, 1)] if isinstance(own.members, list) else []
         source = f": {' to '.join(map(str, ends))}" if ends else ""
-        say(f"{name}: {len(own.members)} images of {sides(own.shape)}{source}")
+        say(f"{name}: {len(own.members)} × ({sides(own.shape)}){source}")
     results = api.score(
         found,
         label_names={int(number): name for number, name in names.items()},

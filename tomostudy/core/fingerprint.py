@@ -61,7 +61,7 @@ def _later_defaults(cls: type[Spec]) -> dict[str, Any]:
     return {
         key: plain(field.get_default(call_default_factory=True))
         for key, field in ours.model_fields.items()
-        if not field.is_required() and key not in _ALWAYS_STATED
+        if not field.is_required() and (key not in _ALWAYS_STATED or key in ours._added)
     }
 
 

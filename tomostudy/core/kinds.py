@@ -23,6 +23,7 @@ class Family(Generic[S]):
         self.base = base
         self.adapt = adapt
         self.members: dict[str, type[S]] = {}
+        self.aliases: dict[str, str] = {}
         self._yielding: set[str] = set()
 
     def register(self, *classes: type[S], yielding: bool = False) -> None:
@@ -58,7 +59,7 @@ class Family(Generic[S]):
         points = plugins.entry_points(f"tomostudy.{self.noun}s")
         if word in points:
             return plugins.load(points[word])
-        if own:
+        if own := own or self.aliases.get(word):
             return self.members[own]
         known = [*self.members, *points]
         raise InputError(f"unknown {self.noun} kind {kind!r}. {suggest(word, known)}")

@@ -49,6 +49,9 @@ class Spec(BaseModel):
     _yielding: ClassVar[tuple[str, ...]] = ()
     """Keys that a user's kind is free to have for its own. They are read through `ours`."""
 
+    _added: ClassVar[tuple[str, ...]] = ()
+    """Keys that stored results of this kind lack, though other kinds always had that name."""
+
     _takes_labels: ClassVar[bool] = False
     """Whether unknown names are kept."""
 

@@ -13,7 +13,7 @@ from tomostudy.core.errors import InputError, warn
 from tomostudy.files.access import sides
 from tomostudy.scanner.geometry import Grid
 
-_SCALES = (0.8, 1.25)
+_SCALES = (0.9, 1.1)
 _SHIFT_PIXELS = 0.35
 
 
@@ -43,7 +43,7 @@ def read(path: str | Path, grid: Grid, variable: str | None = None, placed: bool
     return values.astype(np.float32)
 
 
-def doubts(image: Array, truth: Array) -> list[str]:
+def doubts(image: Array, truth: Array, whose: str = "the truth") -> list[str]:
     """How an image, best a mean of several, looks wrong against the truth."""
     from scipy.ndimage import gaussian_filter
 
@@ -51,12 +51,12 @@ def doubts(image: Array, truth: Array) -> list[str]:
         return [] if image.any() else ["they are zero throughout."]
     found, gain = [], image.sum(dtype=np.float64) / truth.sum()
     if not _SCALES[0] < gain < _SCALES[1]:
-        found.append(f"they look scaled: their total is {gain:.3g} times the truth's.")
+        found.append(f"they look scaled: their total is {gain:.3g} times that of {whose}.")
     if gain <= 0:
         return found
     x = image / gain
     if turn := _turn(x, truth):
-        return [*found, f"they look {turn}."]
+        return [*found, f"they look {turn} against {whose}."]
     x, t = gaussian_filter(x, 2.0), gaussian_filter(truth, 2.0)
     slopes = [np.gradient(t, axis=axis) for axis in (-1, -2) if t.shape[axis] > 1]
     terms = np.column_stack([part.ravel() for part in (*slopes, t)])
@@ -74,9 +74,9 @@ def _turn(x: Array, truth: Array) -> str:
     for words, turned in _turns(truth):
         change = turned - truth
         power, lead = np.vdot(change, change), np.vdot(x, change)
-        if lead > max(best, power / 10) and power > 1e-9 * np.vdot(truth, truth):
+        if lead > max(best, power / 40) and power > 1e-9 * np.vdot(truth, truth):
             noise = (x - turned)[turned > 0].std() * math.sqrt(power)
-            if lead > 3 * noise:
+            if lead > 2 * noise:
                 best, name = lead * (1 + 1e-9), words
     return name
 

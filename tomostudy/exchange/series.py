@@ -28,6 +28,8 @@ class Series:
     members: Any
     shape: tuple[int, ...]
     steps: tuple[float | None, float | None] = (None, None)
+    cautions: tuple[str, ...] = ()
+    """What was assumed in finding them."""
 
 
 def of(given: Any, stacked: bool = False, variable: str | None = None) -> Series:

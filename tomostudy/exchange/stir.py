@@ -34,6 +34,11 @@ def check(scanner: Any, own_matrix: bool) -> None:
 def cautions(scanner: Any, grid: Grid) -> Iterator[str]:
     if isinstance(scanner, Camera):
         return
+    if grid.shape[-2] != grid.shape[-1]:
+        yield (
+            "STIR reconstructs only the circle that fits in the grid, and piles what lies outside "
+            "it onto its rim. Make the grid square."
+        )
     if scanner.bins % 2 == 0:
         yield (
             f"STIR puts the axis on a bin, and it lies between our {scanner.bins}. So the counts "

@@ -55,7 +55,7 @@ def axial_plane(path: Path, volume: Any, geometry: Geometry, request: Request) -
     check_sides((shape[down], shape[across]))
 
     where: list[Any] = [slice(None)] * 3
-    if request.whole:
+    if request.whole or (request.timed and request.slice is None and shape[through] > 1):
         values = np.asarray(volume).transpose(axes[::-1])[:: signs[2], :: signs[1], :: signs[0]]
     else:
         where[through] = range(shape[through])[:: signs[2]][request.index(shape[through])]
@@ -69,7 +69,7 @@ def axial_plane(path: Path, volume: Any, geometry: Geometry, request: Request) -
     centre = None
     if geometry.oriented and geometry.origin is not None:
         middle = (np.array(shape) - 1) / 2
-        middle[through] = middle[through] if request.whole else where[through]
+        middle[through] = middle[through] if values.ndim == 3 else where[through]
         origin = geometry.origin[:3]
         centre = from_patient_frame(origin + (middle @ steps)[: len(origin)])
     thick = shape[through] > 1 or (request.whole and len(stated) == 3)

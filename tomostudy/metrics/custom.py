@@ -34,9 +34,17 @@ BUILT_IN = {
     "resolution_mm": "FWHM of the local impulse response",
     "resolution_z_mm": "the same along z, in a volume",
     "predicted_sd": "sd as theory predicts it, with no replicates",
+    "bias_gradient": "norm of the gradient of one pixel's bias",
+    "point_sd": "that pixel's SD over replicates",
+    "sd_bound": "the least SD that the uniform Cramér-Rao bound allows it",
+    "converged": "share of replicates that met PETRIC's criteria",
+    "projections_to_converge": "the projections that it took them",
+    "seconds_to_converge": "and the seconds, for each replicate",
 }
 
 YIELDING = {"nema_contrast", "lung_residual", "resolution_z_mm", "lroc_cho", "lroc_npw"}
+YIELDING |= {"bias_gradient", "point_sd", "sd_bound"}
+YIELDING |= {"converged", "projections_to_converge", "seconds_to_converge"}
 """Names that users' metrics were free to have, and that these still take over."""
 
 _ON_REQUEST = ("grid", "region_name", "replicate")

@@ -59,6 +59,9 @@ class Phantom(Spec):
 
     _yielding: ClassVar[tuple[str, ...]] = ("slices", "slice_mm")
 
+    _mr_levels: ClassVar[dict[int, float]] = {}
+    """By label, a tissue's brightness in a simulated MR."""
+
     default_size: ClassVar[int] = 128
     field_mm: ClassVar[float] = 256.0
     """The grid's shorter side when no pixel size is given."""

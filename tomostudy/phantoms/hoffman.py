@@ -56,6 +56,14 @@ class Hoffman(BuiltIn):
     """A Hoffman-style brain slice through the basal ganglia, drawn by tomostudy."""
 
     kind: ClassVar[str] = "hoffman"
+    _mr_levels: ClassVar[dict[int, float]] = {
+        SCALP: 0.8,
+        SKULL: 0.1,
+        CSF: 0.25,
+        WHITE: 1,
+        GREY: 0.65,
+    }
+    """Ordered as in a T1-weighted image."""
     citation: ClassVar[str] = "drawn in the style of Hoffman et al. (1990)"
     life_mm: ClassVar[float] = HEAD_MM
 

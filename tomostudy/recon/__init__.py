@@ -1,12 +1,16 @@
 """Reconstructors, priors and stopping rules, and the classes to derive your own from."""
 
 from tomostudy.recon import priors
+from tomostudy.recon.art import ART
 from tomostudy.recon.base import Method, Step
+from tomostudy.recon.bsrem import BSREM
 from tomostudy.recon.command import Command
 from tomostudy.recon.em import EMS, MLEM, OSEM
 from tomostudy.recon.fbp import FBP
 from tomostudy.recon.functions import METHODS
+from tomostudy.recon.guide import Guide
 from tomostudy.recon.iterative import Iterative
+from tomostudy.recon.kem import KEM
 from tomostudy.recon.map import MAP
 from tomostudy.recon.negative import AML, NEGML
 from tomostudy.recon.osl import IIF, OSL
@@ -14,16 +18,20 @@ from tomostudy.recon.outside import Images
 from tomostudy.recon.pwls import PWLS
 from tomostudy.recon.ramla import RAMLA
 from tomostudy.recon.sato import SatoEMS, SatoPML
+from tomostudy.recon.sieves import Sieves
 from tomostudy.recon.stopping import JRule, Rule
 
 METHODS.register(FBP, MLEM, OSEM, OSL, EMS, SatoPML, SatoEMS, IIF, NEGML, AML, MAP, RAMLA, PWLS)
-METHODS.register(Images, Command, yielding=True)
+METHODS.register(BSREM, KEM, ART, Sieves, Images, Command, yielding=True)
 
 __all__ = [
     "AML",
+    "ART",
+    "BSREM",
     "EMS",
     "FBP",
     "IIF",
+    "KEM",
     "MAP",
     "MLEM",
     "NEGML",
@@ -32,6 +40,7 @@ __all__ = [
     "PWLS",
     "RAMLA",
     "Command",
+    "Guide",
     "Images",
     "Iterative",
     "JRule",
@@ -39,6 +48,7 @@ __all__ = [
     "Rule",
     "SatoEMS",
     "SatoPML",
+    "Sieves",
     "Step",
     "priors",
 ]

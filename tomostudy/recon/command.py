@@ -1,6 +1,7 @@
 """A program as a method. Its arguments are a list, and no shell ever sees them."""
 
 import contextlib
+import difflib
 import os
 import shutil
 import subprocess
@@ -23,6 +24,7 @@ from tomostudy.scanner.model import Model
 
 _OF_EACH_CALL = ("sinogram", "image", "factors", "background", "geometry", "replicate")
 _TAIL_BYTES = 3000
+_WORDS = 'There is no shell, so list the words: ["python", "recon.py", ...]'
 
 
 class CommandFailed(RuntimeError):
@@ -45,6 +47,7 @@ class Command(Outside):
     given_places: ClassVar[tuple[str, ...]] = (*_OF_EACH_CALL, "here", "python")
 
     _here: Path = PrivateAttr()
+    _idle: set[str] = PrivateAttr()
     _found: dict[str, Path] = PrivateAttr()
     """By argument, the file beside the study that it names."""
 
@@ -55,7 +58,7 @@ class Command(Outside):
             return str(word) if isinstance(word, int | float | Path) else word
 
         if isinstance(given, str):
-            raise ValueError('there is no shell, so list the words: ["python", "recon.py", ...]')
+            raise ValueError(_WORDS)
         if isinstance(given, dict):
             return {key: text(word) for key, word in given.items()}
         return list(map(text, given)) if isinstance(given, list | tuple) else given
@@ -66,11 +69,23 @@ class Command(Outside):
         known = [*self.given_places, *self.labels]
         words = [*self.run, *self.env.values(), self.output or ""]
         places = {word: set(patterns.places(word, known)) for word in words}
-        self._mind_idle(set().union(*places.values()))
+        self._idle = self.labels.keys() - set().union(*places.values())
+        for key in sorted(self._idle):
+            if near := difflib.get_close_matches(key, type(self).model_fields, 1, 0.8):
+                warn(f"{key} fills no place, so it is only a label. Did you mean {near[0]!r}?")
         fixed = [word for word in words[:-1] if not places[word] & {*_OF_EACH_CALL, "python"}]
         named = {word: self._here / patterns.filled(word, self._values()) for word in fixed}
         self._found = {word: path for word, path in named.items() if os.path.isfile(path)}
+        if " " in (program := self.run[0]) and not (
+            program in self._found or shutil.which(program)
+        ):
+            raise InputError(f"run: there is no program {program!r}. {_WORDS}")
         return self
+
+    @property
+    def idle(self) -> set[str]:
+        """The labels that fill no place."""
+        return self._idle
 
     def _values(self) -> dict[str, Any]:
         return self.labels | {"here": str(self._here), "python": sys.executable}
@@ -78,9 +93,9 @@ class Command(Outside):
     def _reads(self) -> list[Path]:
         found = list(self._found.values())
         for word in self.run:  # as in --weights={here}/net.pt
-            if "={here}" in word:
-                with contextlib.suppress(InputError):
-                    found.append(Path(patterns.filled(word.partition("=")[2], self._values())))
+            with contextlib.suppress(InputError):  # it has a place that each call fills
+                path = Path(patterns.filled(word.partition("=")[2], self._values()))
+                found += [path] if path.is_absolute() else []
         for script in [path for path in found if path.suffix == ".py" and path.is_file()]:
             found += plugins.used_by(script)
         if self.run[0] not in self._found and (program := shutil.which(self.run[0])):

@@ -4,6 +4,7 @@ The direction is bent onto x ≥ 0 before it is projected, at a trial length twi
 Every point between x and the trial is then feasible, and an iteration takes two projections.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +18,9 @@ from tomostudy.scanner.model import Model
 
 _AHEAD = 2.0
 """The trial length, in units of the last step."""
+
+_AFRESH = 500
+"""After so many iterations ȳ is projected anew, or its rounding would lead x astray."""
 
 _NEWTON_STEPS = 3
 _ROUNDING = 1e-6
@@ -41,7 +45,9 @@ def ascend(
     expected, energy = model.expected(x), prior.energy(x)
     bent = last_ascent = np.zeros_like(x)
     last_norm, length, last_length = np.zeros(lanes), np.ones(lanes), np.ones(lanes)
-    while True:
+    for iteration in itertools.count(1):
+        if iteration % _AFRESH == 0:
+            expected = model.expected(x)
         pull = prior.gradient(x)
         ascent = formulas.multiply_add(pull, -beta, model.back(fit.slope(expected)))
         h = _em(x, model.sensitivity, floor) if stiffness is None else stiffness

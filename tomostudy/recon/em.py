@@ -32,7 +32,22 @@ def scaled(x: Array, numerator: Array, denominator: Array, tiny: Array) -> Array
 
 def negligible(x: Array) -> Array:
     """A level far below the image's own. Empty pixels would decay past it to slow denormals."""
-    return blocks.per_lane(1e-12 * formulas.total(np.abs(x)) / x[0].size, x)
+    return level(x, 1e-12)
+
+
+def level(x: Array, share: float) -> Array:
+    """This share of each replicate's mean."""
+    return blocks.per_lane(share * formulas.total(np.abs(x)) / x[0].size, x)
+
+
+def pilot(y: Array, model: Model) -> Array:
+    """A smooth estimate of the mean data, from six updates. It is above zero everywhere."""
+    x = model.uniform(y)
+    for _ in range(6):
+        x = em_update(x, y, model, negligible(x))
+    expected = model.expected(x)
+    mean = formulas.total(expected) / model.data_space.size
+    return np.maximum(expected, blocks.per_lane(np.where(mean > 0, 0.02 * mean, 1), y))
 
 
 class MLEM(Iterative):

@@ -37,7 +37,11 @@ class Poisson:
 
     def value(self, expected: Array) -> Array:
         """Summed in two parts, so that the one that changes is small and keeps its digits."""
-        return _saturated(self.y) - _deviance(self.y, expected)
+        return _saturated(self.y) - self.shortfall(expected)
+
+    def shortfall(self, expected: Array) -> Array:
+        """How far L is below that of ȳ = y: half the deviance."""
+        return _deviance(self.y, expected)
 
     def slope(self, expected: Array) -> Array:
         return _poisson_slope(self.y, expected)

@@ -1,6 +1,5 @@
 """Methods that are not Python: images that were made elsewhere."""
 
-import difflib
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
@@ -8,7 +7,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from tomostudy.core.arrays import Array
-from tomostudy.core.errors import InputError, warn
+from tomostudy.core.errors import InputError
 from tomostudy.recon.base import Method
 from tomostudy.scanner.model import Model
 
@@ -37,11 +36,6 @@ class Outside(Method):
             if not isinstance(value, str | int | float):
                 raise InputError(f"{key}: a label is a number or a word, not {value!r:.60}")
         return self
-
-    def _mind_idle(self, used: set[str]) -> None:
-        for key in self.labels.keys() - used:
-            if near := difflib.get_close_matches(key, type(self).model_fields, 1, 0.8):
-                warn(f"{key} fills no place, so it is only a label. Did you mean {near[0]!r}?")
 
 
 class Images(Outside):

@@ -62,7 +62,7 @@ class Penalised(WithBeta, WithPrior):
             settled = settled[::-1]
         if not smooth:  # a line search is not, but it settles soon
             return settled
-        early = self.iterations * getattr(self, "subsets", 1) < _CONVERGED
+        early = self.iterations * (getattr(self, "subsets", None) or 1) < _CONVERGED
         return ("propagated", *settled) if early else (*settled, "propagated")
 
     def objective(self, x: Array, y: Array, model: Model) -> Array:

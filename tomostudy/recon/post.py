@@ -40,6 +40,8 @@ def _built(entry: Any) -> Post | None:
         return None
     if isinstance(entry, str) and ":" not in entry:
         raise InputError(f'write "none" or a function, as "file.py:name", not {entry!r}')
+    if hasattr(entry, "state_dict"):
+        raise InputError("wrap the network in a function f(images, model) that makes its tensor")
     return _POSTS.build(entry)
 
 

@@ -1,5 +1,6 @@
 """The one loop that drives a method: it takes iterates, applies rules and filters, keeps traces."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -85,10 +86,11 @@ def _outcomes(
         due.setdefault(method.steps(), []).append(k)
     left = set(range(len(methods)))
     history: dict[str, Array] = {}
-    iterates, step = iter(longest.iterate(y, model)), None
+    began, iterates, step = time.perf_counter(), iter(longest.iterate(y, model)), None
 
     for iteration in range(1, longest.steps() + 1):
         step = _next(iterates, step, longest, (len(y), *model.image_shape))
+        model.spend(0, time.perf_counter() - began)
         x = blocks.pack(step.image)
         traced = {name: tracer(x, y, model) for name, tracer in tracers.items()}
         for name, value in {**step.traces, **traced}.items():
@@ -118,6 +120,7 @@ def _outcomes(
             yield Outcome(k, final.images, traces, values | told, errors, remarks)
         if not left:
             return
+        began = time.perf_counter()
 
 
 def _finished(method: Method, image: Array, model: Model) -> Posted:

@@ -9,7 +9,9 @@ from tomostudy.reports.export import export_images
 from tomostudy.reports.plots import (
     against_counts,
     bias_variance,
+    bound,
     contrast_noise,
+    convergence,
     distribution,
     heatmap,
     image,
@@ -25,7 +27,9 @@ from tomostudy.reports.sections.contents import write
 __all__ = [
     "against_counts",
     "bias_variance",
+    "bound",
     "contrast_noise",
+    "convergence",
     "distribution",
     "export_images",
     "heatmap",

@@ -39,6 +39,16 @@ _NAMES = {
     "resolution_mm": ("FWHM", "mm"),
     "resolution_z_mm": ("FWHM along z", "mm"),
     "predicted_sd": ("Predicted SD", ACTIVITY),
+    "bias_gradient": ("Norm of the bias gradient", ""),
+    "point_sd": ("SD", ACTIVITY),
+    "sd_bound": ("Least possible SD", ACTIVITY),
+    "distance": ("Distance from the maximum", "thresholds"),
+    "projections": ("Projections", ""),
+    "seconds": ("Seconds for each replicate", ""),
+    "converged": ("Share converged", ""),
+    "projections_to_converge": ("Projections to converge", ""),
+    "seconds_to_converge": ("Seconds to converge", ""),
+    "best_beta": ("Chosen β", ""),
     "example": ("One replicate", ACTIVITY),
     "truth": ("Truth", ACTIVITY),
     "counts": ("Counts", "expected trues"),
@@ -54,6 +64,7 @@ _NAMES = {
     "clamped": ("Share of updates held within bounds", ""),
     "method": ("Method", ""),
 }
+_AT_POINTS = ("resolution_mm", "resolution_z_mm", "bias_gradient", "point_sd", "sd_bound")
 
 
 def head(name: str, region: str | None = None) -> str:
@@ -61,7 +72,7 @@ def head(name: str, region: str | None = None) -> str:
     words = _NAMES.get(name, (name, ""))[0]
     if region is None:
         return words
-    if name.startswith("resolution_") and region.startswith("point "):
+    if name in _AT_POINTS and region.startswith("point "):
         return f"{words} at ({', '.join(region.split()[1:])})"
     return f"{words}, {WHOLE}" if region == "image" else f"{words} in {region}"
 
@@ -84,7 +95,7 @@ def inline(key: Key) -> str:
 
 
 def method(setting: Setting) -> str:
-    return f"{setting.method} (uses the truth)" if setting.details.best else setting.method
+    return f"{setting.method} (uses the truth)" if setting.details.uses_truth else setting.method
 
 
 def values(labels: Mapping[str, Any]) -> str:

@@ -254,6 +254,29 @@ def recovery(
     return _plot(results, ax, spreads.recovery, found[0], metric)
 
 
+def convergence(
+    results: Results, ax: "Axes | None" = None, *, cost: str = "projections", **labels: Any
+) -> "Axes":
+    """Distance from the maximum against the `cost` so far: "projections" or "seconds"."""
+    if not choosing.having(choosing.selected(results, labels), ("image", "converged")):
+        raise InputError("these settings have no distance. Set convergence under [measures].")
+    cost = _among("cost", cost, ["projections", "seconds"])
+    return _plot(
+        results, ax, curves.convergence, _first(results, labels, ("image", "converged")), cost
+    )
+
+
+def bound(
+    results: Results, ax: "Axes | None" = None, *, region: str | None = None, **labels: Any
+) -> "Axes":
+    """A pixel's SD against its bias gradient along each sweep, over the Cramér-Rao bound."""
+    points = [name for name, _ in choosing.keys(choosing.selected(results, labels), "point_sd")]
+    region = _among("region", region, points, "Set bound_at_mm under [measures].")
+    return _plot(
+        results, ax, curves.against_bound, _first(results, labels, (region, "point_sd")), region
+    )
+
+
 def predicted_sd(
     results: Results,
     ax: "Axes | None" = None,

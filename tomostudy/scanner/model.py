@@ -6,7 +6,7 @@ For a camera, attenuation depends on depth, and is a part of the geometry.
 
 import copy
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -25,6 +25,7 @@ from tomostudy.scanner.effects import Factor
 @dataclass
 class _Tally:
     projections: float = 0.0
+    seconds: float = 0.0
 
 
 def _values_of(name: str) -> Any:
@@ -101,6 +102,9 @@ class Model:
         """For each replicate of the block, the key of its own random numbers."""
         self.numbers: Sequence[int] = ()
         """And its number in the study."""
+        self.lesions: Array | None = None
+        self.mr_levels: Mapping[int, float] = {}
+        """What a simulated MR shows: the spots, and each tissue's brightness where it is known."""
         self._foreseen: tuple[Array, Array] | None = None
         self._tally = _Tally()
         self.data_type: type[Array] = np.ndarray
@@ -256,9 +260,15 @@ class Model:
         """The forward and back projections spent so far, in passes over all the data."""
         return self._tally.projections
 
-    def spend(self, projections: float) -> None:
+    @property
+    def seconds(self) -> float:
+        """The time that the method has taken so far, for the whole block."""
+        return self._tally.seconds
+
+    def spend(self, projections: float, seconds: float = 0.0) -> None:
         """Count projections that a method makes by its own means."""
         self._tally.projections += projections
+        self._tally.seconds += seconds
 
     def _use(self, chain: Chain, background: Factor) -> None:
         self.chain, self.image_space, self.data_space = chain, chain.domain, chain.range

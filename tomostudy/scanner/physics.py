@@ -1,8 +1,9 @@
 """What happens to photons on their way to a sinogram, and what the reconstruction is told of it."""
 
-from typing import Any, Literal
+import math
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from tomostudy.core.errors import InputError
 from tomostudy.core.spec import Spec
@@ -49,6 +50,29 @@ class Physics(Spec):
     window_fwhm_bins: float = Field(
         default=3.0, gt=0, le=1000, description="the filter on the smoothed window"
     )
+    scatter_model: Literal["blur", "compton"] = Field(
+        default="blur", description="its shape: blurred trues, or single scatter through the map"
+    )
+    threshold_kev: float = Field(
+        default=425.0, ge=100, le=500, description="the least energy that is kept, for compton"
+    )
+    dead_time_us: float = Field(default=0.0, ge=0, description="after each event; needs duration_s")
+    duration_s: float | None = Field(default=None, gt=0, description="of the scan, for dead time")
+    paralysable: bool = Field(default=True, description="whether a lost event prolongs dead time")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.dead_time_us and not self.duration_s:
+            raise ValueError("duration_s: dead time depends on the count rate. Add it.")
+        if self.scatter_model == "compton" and not self.scatter_fraction:
+            raise ValueError("scatter_fraction: the model gives the shape, and this the amount")
+        return self
+
+    def live(self, trues: float) -> float:
+        """The share of events that dead time leaves, of a scan that would have had these trues."""
+        events = trues * (1 + self.scatter_fraction + self.randoms_fraction)
+        load = 1e-6 * self.dead_time_us * events / (self.duration_s or 1)
+        return math.exp(-load) if self.paralysable else 1 / (1 + load)
 
     @property
     def subtracts(self) -> bool:
@@ -66,7 +90,7 @@ class Physics(Spec):
             if self.scatter_handling != "known":
                 raise InputError("scatter_handling: a second energy window is for a SPECT camera")
             return scanner
-        for key in ("positron_fwhm_mm", "randoms_fraction", "randoms_handling"):
+        for key in ("positron_fwhm_mm", "randoms_fraction", "randoms_handling", "scatter_model"):
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise InputError(f"{key}: this is PET's, and a camera has none. Leave it out.")
         if self.energy_kev is None:
@@ -88,6 +112,31 @@ class Assumed(Spec):
     tof_fwhm_ps: float | None = Field(default=None, gt=0, description="a wrong timing resolution")
     collimator: bool = Field(default=True, description="model the collimator's blur")
     window_k: float | None = Field(default=None, gt=0, le=100, description="a wrong window_k")
+    dead_time: bool = Field(default=True, description="correct for dead time")
+    scatter_estimate: Literal["known", "compton"] = Field(
+        default="known", description="or single scatter from a first image of each replicate"
+    )
+    transmission: Literal["known", "ratio", "reconstructed"] = Field(
+        default="known", description="where the attenuation comes from"
+    )
+    transmission_counts: float | None = Field(
+        default=None, gt=0, le=1e15, description="expected in the transmission scan"
+    )
+    blank_ratio: float = Field(default=20.0, gt=0, le=1e6, description="times as long as that scan")
+    transmission_fwhm_mm: float = Field(default=0.0, ge=0, le=100, description="ratio: filter both")
+    transmission_beta: float = Field(default=0.2, ge=0, description="reconstructed: its smoothing")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.transmission != "known" and not self.transmission_counts:
+            raise ValueError("transmission_counts: the scan's noise depends on it. Add it.")
+        return self
+
+    @property
+    def estimates(self) -> bool:
+        """Whether some of the model is estimated from each replicate's own noisy scans."""
+        noisy_map = self.attenuation and self.transmission != "known"
+        return noisy_map or (self.scatter and self.scatter_estimate != "known")
 
     def scanner(self, simulated: Any) -> Any:
         """The scanner that the methods are told of."""
@@ -104,8 +153,11 @@ class Assumed(Spec):
             "tof": camera and not self.tof,
             "tof_fwhm_ps": camera and self.tof_fwhm_ps,
             "positron_fwhm_mm": camera and self.positron_fwhm_mm,
+            "scatter_estimate": camera and self.scatter_estimate != "known",
             "collimator": not (camera or self.collimator),
             "window_k": not camera and self.window_k,
         }
-        for key in filter(used.get, used):
+        if key := next(filter(used.get, used), None):
             raise InputError(f"{key}: {'a camera' if camera else 'PET'} has none. Leave it out.")
+        if camera and self.transmission == "ratio":
+            raise InputError("transmission: a camera needs a map, so take 'reconstructed'")

@@ -13,6 +13,7 @@ from tomostudy.lanes import filters
 from tomostudy.lanes.space import ANGLES, TIMING
 from tomostudy.scanner.camera import Camera
 from tomostudy.scanner.chain import physics_chain
+from tomostudy.scanner.compton import SingleScatter
 from tomostudy.scanner.effects import Factor, on_detector
 from tomostudy.scanner.operator import Operator
 from tomostudy.scanner.physics import Physics
@@ -61,9 +62,21 @@ def respond(
     scatter = np.zeros(trues.shape)
     if physics.scatter_fraction:
         scatter = on_detector(physics.scatter_fwhm_mm, projector).precise(trues)
+        if physics.scatter_model == "compton" and attenuation is not None:
+            source, mu = (projector.domain.averaged(image) for image in (activity, attenuation))
+            model = SingleScatter(projector.scanner, projector.grid, mu, physics.threshold_kev, 2)
+            scatter = in_time(model(source), scatter)
         scatter *= efficiencies
         scatter *= physics.scatter_fraction * np.sum(trues * efficiencies) / scatter.sum()
     return Response(trues * efficiencies, scatter, transmission, efficiencies)
+
+
+def in_time(lines: Array, like: Array) -> Array:
+    """Each line's value, shared among any timing bins as `like` is, or evenly where that is 0."""
+    if lines.shape == like.shape:
+        return lines
+    profile = like + 1e-9 * like.max() + 1e-30
+    return lines * profile / profile.sum(axis=0)
 
 
 @dataclass(frozen=True)

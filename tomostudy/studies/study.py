@@ -162,7 +162,7 @@ class Study:
             raise InputError(f"replicate: the scans give {scans.parts}, counted from 0")
         fixed = self._supply().held(scenario, fixed, range(replicate, replicate + 1))
         data = simulate.block(scenario.holding(replicate, 1), replicate, 1)
-        ((_, result),) = reconstructed([fixed], data, ())
+        ((_, result),) = reconstructed([fixed], data)
         if 0 in result.errors:
             raise result.errors[0]
         image, sinogram = np.array(result.image[0]), np.array(data.y[0])

@@ -1,5 +1,6 @@
 """What a prior is."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 from tomostudy.core import functions
@@ -17,6 +18,9 @@ class Prior(Spec):
 
     reach: ClassVar[int] = 1
     """Pixels that lie further apart than this along an axis share no term of U."""
+
+    _is_gaussian: ClassVar[bool] = False
+    """Whether U is a quadratic form."""
 
     locally_uniform: ClassVar[bool] = False
     """Whether ∇²U changes slowly across the image, as the Fourier form of the SD assumes."""
@@ -49,6 +53,14 @@ class Prior(Spec):
 
     def hessian(self, x: Array) -> Any:
         """∇²U at one image, as a scipy sparse matrix. Predicted variance needs it."""
+        raise NotImplementedError
+
+    def _stages(self) -> Iterator[tuple["Prior", int]]:
+        """Easier priors that a solver takes first, each for so many iterations."""
+        return iter(())
+
+    def _m_step(self, counts: Array, sensitivity: Array, beta: Array) -> Array:
+        """The x that maximises Σ counts·log x − sensitivity·x − β·U, if in closed form."""
         raise NotImplementedError
 
     @classmethod

@@ -28,7 +28,7 @@ class Local(Prior):
 
     def _over(self, formula: formulas.Compiled, x: Array, *args: Any) -> Array:
         """Σ_k w_k·formula at every pixel."""
-        return formula(x, *args, **_near(self._space_of(x)))
+        return formula(x, *args, **near(self._space_of(x)))
 
     def _paired(self, x: Array, second: Callable[[Array, Array], tuple[Array, Array]]) -> Any:
         """∇²U for U = ½ Σ_j Σ_k w_k φ(x_j, x_k), with φ symmetric.
@@ -38,13 +38,13 @@ class Local(Prior):
         from scipy.sparse import coo_array
 
         space = self._space_of(x)
-        near = _near(space)
-        places = np.indices(space.shape).reshape(len(space.shape), -1).T + near["steps"][:, None]
+        around = near(space)
+        places = np.indices(space.shape).reshape(len(space.shape), -1).T + around["steps"][:, None]
         step, j = np.nonzero(((places >= 0) & (places < space.shape)).all(axis=-1))
         k = np.ravel_multi_index(tuple(places[step, j].T), space.shape)
-        values = np.concatenate([near["weights"][step] * part for part in second(j, k)])
+        values = np.concatenate([around["weights"][step] * part for part in second(j, k)])
         return coo_array((values, (np.r_[j, j], np.r_[j, k])), (space.size, space.size)).tocsr()
 
 
-def _near(space: Space) -> dict[str, Array]:
+def near(space: Space) -> dict[str, Array]:
     return formulas.neighbours(space.spacing_mm, len(space.shape) == 3 and space.shape[0] == 1)

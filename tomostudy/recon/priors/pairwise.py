@@ -17,7 +17,7 @@ from tomostudy.recon.priors.local import Local
 _over_pairs = formulas.over_neighbours()
 
 
-class _Pairwise(Local):
+class Pairwise(Local):
     def potentials(self, x: Array) -> Array:
         """Σ_k w_k φ(x_j − x_k) at every pixel j."""
         raise NotImplementedError
@@ -43,12 +43,13 @@ class _Pairwise(Local):
         return self._paired(x, second)
 
 
-class Quadratic(_Pairwise):
+class Quadratic(Pairwise):
     """U = ¼ Σ_j Σ_k w_k (x_j − x_k)² over the nearest neighbours."""
 
     kind: ClassVar[str] = "quadratic"
     citation: ClassVar[str] = "Leahy and Qi 1998"
     locally_uniform: ClassVar[bool] = True
+    _is_gaussian: ClassVar[bool] = True
 
     def potentials(self, x: Array) -> Array:
         return self._over(_quadratic, x)
@@ -73,7 +74,7 @@ def _difference(here: Array, there: Array) -> Array:
     return here - there
 
 
-class PGaussian(_Pairwise):
+class PGaussian(Pairwise):
     """A power p of the difference, rounded off near zero: φ = δ²/p · ((1 + d²/δ²)^(p/2) − 1)."""
 
     kind: ClassVar[str] = "p-gaussian"
@@ -116,7 +117,7 @@ def _power_bound(here: Array, there: Array, rate: float, half: float) -> Array:
     return np.exp((half - 1) * np.log(1 + (here - there) * (here - there) * rate))
 
 
-class Huber(_Pairwise):
+class Huber(Pairwise):
     """Quadratic up to a difference of δ and linear beyond: φ = d²/2, then δ·|d| − δ²/2."""
 
     kind: ClassVar[str] = "huber"
@@ -154,7 +155,7 @@ def _huber_bound(here: Array, there: Array, delta: float) -> Array:
     return delta / np.maximum(np.abs(here - there), delta)
 
 
-class LogCosh(_Pairwise):
+class LogCosh(Pairwise):
     """A smooth turn from quadratic to linear: φ = δ²·log cosh(d/δ)."""
 
     kind: ClassVar[str] = "log-cosh"
@@ -198,7 +199,7 @@ def _log_cosh_bound(here: Array, there: Array, rate: float) -> Array:
     return 1 / np.maximum(np.abs(here - there) * rate, 1)
 
 
-class GemanMcClure(_Pairwise):
+class GemanMcClure(Pairwise):
     """Levels off beyond δ, so it is not convex: φ = (d²/2) / (1 + d²/δ²)."""
 
     kind: ClassVar[str] = "geman-mcclure"

@@ -19,6 +19,7 @@ class ThinPlate(Local):
     kind: ClassVar[str] = "thin-plate"
     citation: ClassVar[str] = "Lee, Rangarajan and Gindi 1995"
     reach: ClassVar[int] = 2
+    _is_gaussian: ClassVar[bool] = True
     locally_uniform: ClassVar[bool] = True
 
     def energy(self, x: Array) -> Array:

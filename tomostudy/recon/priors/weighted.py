@@ -15,6 +15,8 @@ from tomostudy.scanner.model import Model
 class _Weighted(Local):
     """ω_jk is a function of a guide image, at j and at k."""
 
+    _is_gaussian: ClassVar[bool] = True
+
     _guide: Array | None = PrivateAttr(default=None)
 
     def strength(self, here: Array, there: Array) -> Array:

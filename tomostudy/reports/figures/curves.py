@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _DASHES = (*style.DASHES, (0, (7, 2)), (0, (4, 1, 1, 1, 1, 1)))
 _FILLS = ("full", "none", "left", "right", "bottom", "top")
+_LATE = ("iterations", "post_fwhm_mm", "post", "stop")
 MOST_CURVES = len(_DASHES)
 """For one method in one panel."""
 
@@ -226,4 +227,43 @@ def traces(ax: "Axes", methods: Sequence[str], settings: Settings, name: str) ->
     ax.locator_params(axis="x", integer=True)
     scales.rescale(ax, "y", means)
     ax.set(xlabel="Iteration", ylabel=scales.label(name, "image" if name in BUILT_IN else None))
+    return entries
+
+
+def convergence(ax: "Axes", methods: Sequence[str], settings: Settings, cost: str) -> Entries:
+    """The longest run of each objective and solver."""
+    entries = {}
+    runs = choosing.grouped(
+        choosing.having(settings, ("image", "converged")),
+        lambda s: repr([s.method, *(item for item in s.swept.items() if item[0] not in _LATE)]),
+    )
+    for own in choosing.grouped(runs, lambda run: run[0].method):
+        for k, run in enumerate(choosing.spread(own, MOST_CURVES)):
+            setting = max(run, key=lambda s: s.details.parameters.get("iterations", 0))
+            if "distance" in (traced := setting.traces()):
+                look = style.look(setting.method, methods)
+                look |= {"linestyle": _DASHES[k], "fillstyle": _FILLS[k], "markevery": 0.2}
+                name = names.detailed(
+                    setting,
+                    names.values({k: v for k, v in setting.swept.items() if k not in _LATE}),
+                )
+                (entries[name],) = ax.plot(traced[cost]["mean"], traced["distance"]["mean"], **look)
+    ax.axhline(1, color="0.6", linewidth=0.6, zorder=0)
+    ax.set(xscale="log", yscale="log", xlabel=scales.label(cost), ylabel=scales.label("distance"))
+    return entries
+
+
+def against_bound(ax: "Axes", methods: Sequence[str], settings: Settings, region: str) -> Entries:
+    axes = (region, "bias_gradient"), (region, "point_sd")
+    entries = trade_off(ax, methods, settings, *axes)
+    limit, (left, right), top = (
+        choosing.having(settings, *axes)[0].bounds()[region],
+        ax.get_xlim(),
+        ax.get_ylim()[1],
+    )
+    (entries["uniform Cramér-Rao bound"],) = ax.plot(
+        limit.delta, limit.sd, color="0.2", linewidth=0.9
+    )
+    ax.fill_between(limit.delta, limit.sd, color="0.88", zorder=0)
+    ax.set(yscale="linear", xscale="linear", xlim=(max(left, 0), max(right, 1.02)), ylim=(0, top))
     return entries

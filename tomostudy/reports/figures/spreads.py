@@ -140,10 +140,20 @@ def heatmap(
 
 
 def spheres(settings: Settings, metric: str) -> list[str]:
-    """The targets that have this figure, from the smallest."""
+    """The largest set of targets that have this figure and were filled alike, from the smallest."""
+
+    def filling(name: str) -> Any:
+        if name in spots:
+            return spots[name]["contrast"], spots[name]["activity"]
+        inside, around = (
+            scene.backdrop[scene.regions[r]].mean() for r in (name, scene.contrasts[name])
+        )
+        return inside > around
+
     scene = settings[0].scene
+    spots = {spot["name"]: spot for spot in scene.setup.phantom.get("spots", ())}
     found = [name for name in choosing.targets(scene) if choosing.having(settings, (name, metric))]
-    return sorted(found, key=scene.diameter_mm)
+    return sorted(max(choosing.grouped(found, filling), key=len, default=[]), key=scene.diameter_mm)
 
 
 def recoveries(settings: Settings) -> list[str]:

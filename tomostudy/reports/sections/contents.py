@@ -4,7 +4,15 @@ from pathlib import Path
 
 from tomostudy.reports import choosing, names
 from tomostudy.reports.document import Section, write_page
-from tomostudy.reports.sections import comparisons, provenance, regions, spatial, spreads, trends
+from tomostudy.reports.sections import (
+    comparisons,
+    limits,
+    provenance,
+    regions,
+    spatial,
+    spreads,
+    trends,
+)
 from tomostudy.studies.results import Results
 
 _SECTIONS = {
@@ -18,6 +26,9 @@ _SECTIONS = {
     "Profiles": spatial.cuts,
     "Across scenarios": trends.across,
     "Traces": trends.traces,
+    "Convergence": limits.convergence,
+    "β from the data": limits.beta,
+    "Cramér-Rao bound": limits.bound,
     "Predicted SD": spatial.predicted,
     "Resolution": spatial.resolution,
     "Detection": regions.detection,

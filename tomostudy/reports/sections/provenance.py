@@ -8,7 +8,7 @@ from tomostudy.reports.document.items import Item, Link, Verbatim
 from tomostudy.reports.sections import tables
 from tomostudy.studies.results import Results
 
-_METHOD = ("name", "parameters", "best", "target_fwhm_mm")
+_METHOD = ("name", "parameters", "best", "by", "target_fwhm_mm")
 
 
 def failures(results: Results) -> list[Item]:

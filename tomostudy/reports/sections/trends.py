@@ -78,7 +78,10 @@ def across(results: Results) -> list[Item]:
 
 def traces(results: Results) -> list[Item]:
     def each(own: Settings) -> list[tuple[str]]:
-        return [(name,) for name in curves.trace_names(own) if name != "clamped"]
+        return [(name,) for name in curves.trace_names(own) if name not in hidden]
+
+    measures = results.design.measures
+    hidden = {"clamped", *(("distance", "seconds", "projections") if measures.convergence else ())}
 
     caption = (
         "The mean at each iteration, before any post-filter, with a band of ± 1.96 SD that "

@@ -1,6 +1,7 @@
 """What is worked out from noise-free data: resolution, the β that gives one, and predicted SD."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,13 +9,13 @@ from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, listening
 from tomostudy.recon import Images
 from tomostudy.studies.compute import simulate
-from tomostudy.studies.compute.reconstruct import described
+from tomostudy.studies.compute.made import described
 from tomostudy.studies.design.measures import Measures
 from tomostudy.studies.design.methods import FixedMethod
 from tomostudy.studies.design.scenario import Scenario
 from tomostudy.studies.store.record import encoded
 
-_betas = simulate.Recent(256)
+_betas, _bounds = simulate.Recent(256), simulate.Recent(16)
 _UNSETTLED = " Raise iterations, or choose a point that has activity."
 
 
@@ -52,7 +53,9 @@ def forms(fixed: FixedMethod, measures: Measures) -> list[str]:
 
 def wanted(fixed: FixedMethod, measures: Measures) -> bool:
     can_run = not (fixed.choices or isinstance(fixed.first, Images))
-    return can_run and bool(measures.resolution_at_mm or forms(fixed, measures))
+    return can_run and bool(
+        measures.resolution_at_mm or measures.bound_at_mm or forms(fixed, measures)
+    )
 
 
 def analyse(fixed: FixedMethod, scenario: Scenario, measures: Measures) -> dict[str, Array]:
@@ -60,7 +63,7 @@ def analyse(fixed: FixedMethod, scenario: Scenario, measures: Measures) -> dict[
 
     Warnings about what was worked out are kept under `doubts`.
     """
-    from tomostudy.metrics import predicted, resolution
+    from tomostudy.metrics import bound, predicted, resolution
 
     found, notes, doubts = {}, [], list[str]()
     imaged, acquisition, model = simulate.noise_free(scenario)
@@ -85,9 +88,16 @@ def analyse(fixed: FixedMethod, scenario: Scenario, measures: Measures) -> dict[
                     notes.append(f"the response at {list(point)} mm has no FWHM along {axes}")
                 if np.abs(response).max() > 2 * response[model.grid.pixel_at(*point)]:
                     doubts.append(f"At {list(point)} mm the response peaks elsewhere.{_UNSETTLED}")
+        for k, point in enumerate(measures.bound_at_mm):
+            limit = _bounds.get(
+                (scenario.key, point), partial(bound.uniform_bound, model, imaged.truth, point)
+            )
+            found[f"bound_{k}"] = np.array([limit.delta, limit.sd])
+            norm = bound.bias_gradient(method, model, imaged.truth, point, sinogram=mean)
+            found[f"bias_gradient_{k}"] = np.array(norm)
         for form in forms(fixed, measures):
-            if variance is None:
-                raise InputError("a noisy or smoothed estimate of the background has no prediction")
+            if variance is None or scenario.setup.assumed.estimates:
+                raise InputError("a noisy or smoothed estimate in the model has no prediction")
             spread = simulate.as_modelled(scenario.setup, variance)
             with listening() as said:
                 found[f"predicted_{form}"] = predicted.predicted_sd(

@@ -10,9 +10,10 @@ from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, suggest, under, warn
 from tomostudy.lanes.space import TIMING
 from tomostudy.metrics.observers import search_pixels
-from tomostudy.recon import Images, rebin
+from tomostudy.recon import Command, Images, rebin
 from tomostudy.scanner.geometry import shadow
-from tomostudy.studies.compute import pairing, simulate
+from tomostudy.scanner.physics import Assumed
+from tomostudy.studies.compute import converging, corrections, pairing, simulate
 from tomostudy.studies.design.cautions import of_drawing
 from tomostudy.studies.design.labels import text as phrase
 from tomostudy.studies.design.measured import Measured
@@ -38,13 +39,16 @@ def supplied(study: Described) -> None:
     study.supply.check_files(study.methods)
     firsts = {f.name: f for f in reversed(study.methods) if isinstance(f.first, Images)}
     for scenario, fixed in itertools.product(study.scenarios, firsts.values()):
-        held: Any = study.supply.held(scenario, fixed, range(2)).first
-        if not pairing.are_paired(scenario, *held.held.values()):
+        held: Any = study.supply.held(
+            scenario, fixed, pairing.checked(scenario, study.replicates)
+        ).first
+        if wrong := pairing.unpaired(scenario, np.array(list(held.held.values()))):
             warn(
-                f"{fixed.name}: the noise in its images does not follow that in the sinograms "
-                f"({phrase(scenario.labels)}). They may be turned, numbered from 1, or made "
-                "from another seed or scenario.",
-                "outside",
+                f"{fixed.name}: in {len(wrong)} of the first {len(held.held)} replicates, from "
+                f"number {wrong[0]} on, the image's noise does not follow the sinogram's "
+                f"({phrase(scenario.labels)}). They may be turned, numbered from 1 or out of "
+                "order, or made from another seed or scenario.",
+                "images",
             )
 
 
@@ -54,6 +58,12 @@ def whole(study: Described) -> None:
         hint = suggest(study.reference, names)
         raise InputError(f"reference: no method is called {study.reference!r}. {hint}")
     study.supply.check_patterns(study.methods)
+    for fixed in study.methods:
+        if isinstance(fixed.first, Command) and (idle := fixed.first.idle & fixed.swept.keys()):
+            raise InputError(
+                f"{fixed.where}: {min(idle)} is swept, and the program is never told of it. "
+                f"Write {{{min(idle)}}} in run or env."
+            )
     checked, regions = set(), list[str]()
     for scenario in study.scenarios:
         setup = scenario.setup
@@ -69,6 +79,7 @@ def whole(study: Described) -> None:
             checked.add(key)
             regions += _setup(study, setup, scenario.labels["phantom"])
         _measures(study, scenario)
+        _estimates(setup)
         if setup.measured:
             _measured(study, setup, setup.measured)
     with under("measures"):
@@ -80,7 +91,13 @@ def whole(study: Described) -> None:
 def _measured(study: Described, setup: Setup, scans: Measured) -> None:
     measures = study.measures
     tuning = any(fixed.target_fwhm_mm for fixed in study.methods)
-    if measures.detect or measures.predict or measures.resolution_at_mm or tuning:
+    if (
+        measures.detect
+        or measures.predict
+        or measures.resolution_at_mm
+        or measures.bound_at_mm
+        or tuning
+    ):
         raise InputError(
             "measures: detection, resolution and predicted SD need simulated data, not [data]"
         )
@@ -98,7 +115,9 @@ def _measured(study: Described, setup: Setup, scans: Measured) -> None:
                 "model",
             )
     if not setup.has_truth:
-        if any(fixed.choices for fixed in study.methods) or {"rms", "nmse"} & {*measures.traces}:
+        if any(f.choices and f.by == "truth" for f in study.methods) or {"rms", "nmse"} & {
+            *measures.traces
+        }:
             raise InputError("data: truth: best and the traces rms and nmse need a truth")
     elif not scans.calibrates and abs((gain := simulate.calibration(setup)) - 1) > 0.1:
         warn(
@@ -160,13 +179,19 @@ def _measures(study: Described, scenario: Scenario) -> None:
             f"pixels of {phantom.grid.pixel_mm:g} mm"
         )
     tuning = any(fixed.target_fwhm_mm for fixed in study.methods)
-    if scenario.varies and (measures.predict or measures.resolution_at_mm or tuning):
+    if scenario.varies and (
+        measures.predict or measures.resolution_at_mm or measures.bound_at_mm or tuning
+    ):
         raise InputError(
             "measures: resolution and predicted SD need one object at one count level, "
             "not random ones"
         )
     if measures.predict and phantom.grid.is_volume:
         raise InputError("measures: predict: the SD is predicted for slices alone. Leave it out.")
+    if measures.convergence:
+        _convergence(study, scenario.setup)
+    if measures.bound_at_mm:
+        _bound(measures, scenario.setup)
     for point in measures.resolution_at_mm:
         if len(point) > len(phantom.grid.shape):
             raise InputError(
@@ -175,6 +200,49 @@ def _measures(study: Described, scenario: Scenario) -> None:
         pixel = phantom.grid.pixel_at(*point)
         if not (phantom.grid.holds(pixel) and simulate.projector_of(scenario.setup).support[pixel]):
             raise InputError(f"measures: resolution_at_mm: {list(point)} is out of view")
+
+
+def _convergence(study: Described, setup: Setup) -> None:
+    subject = simulate.SimulatedObject.of(setup).subject
+    name, regions = (
+        converging.background_of(study.measures.convergence, subject),
+        subject.drawing.regions,
+    )
+    with under("measures: convergence"):
+        if setup.phantom.random or not any(converging.applies(f.first) for f in study.methods):
+            raise InputError("it needs one object, and a method with a prior and a beta above 0")
+        if name not in regions or not subject.truth[regions[name]].any():
+            raise InputError(f"{name!r} is no region with activity. {suggest(name, regions)}")
+
+
+def _bound(measures: Measures, setup: Setup) -> None:
+    grid, truth = setup.phantom.grid, simulate.SimulatedObject.of(setup).truth
+    with under("measures: bound_at_mm"):
+        exact = dict(setup.assumed) == dict(Assumed()) and setup.physics.scatter_handling == "known"
+        if not (exact and setup.physics.randoms_handling == "known" and measures.keeps_moments):
+            raise InputError(
+                "it needs SD images, the simulation's own model and a known background"
+            )
+        for point in measures.bound_at_mm:
+            pixel = grid.pixel_at(*point)
+            if len(point) > len(grid.shape) or not (grid.holds(pixel) and truth[pixel] > 0):
+                raise InputError(f"there is no activity at {list(point)}")
+
+
+def _estimates(setup: Setup) -> None:
+    physics, assumed = setup.physics, setup.assumed
+    needing = {
+        "physics: scatter_model": physics.scatter_model != "blur",
+        "model: scatter_estimate": assumed.scatter_estimate != "known",
+        "model: transmission": assumed.transmission != "known",
+    }
+    if key := next(filter(needing.get, needing), None):
+        if setup.measured or setup.matrix is not None:
+            raise InputError(f"{key}: it needs simulated data and our own projector")
+        if not (setup.attenuates and np.any(simulate.SimulatedObject.of(setup).attenuation)):
+            raise InputError(f"{key}: it needs a map. Set attenuation = true under [physics].")
+    if assumed.scatter_estimate != "known":
+        corrections.check_tails(simulate.SimulatedObject.of(setup).surviving)
 
 
 def _body(image: Array) -> Array:

@@ -17,7 +17,7 @@ from tomostudy.metrics.moments import ImageMoments, TraceMoments
 from tomostudy.metrics.regions import Columns
 from tomostudy.metrics.subject import Subject
 from tomostudy.phantoms import Phantom
-from tomostudy.studies.compute.reconstruct import BlockImages, described
+from tomostudy.studies.compute.made import BlockImages, described
 from tomostudy.studies.design.measures import Measures
 from tomostudy.studies.store.record import Record, Rows, Sums
 

@@ -10,11 +10,19 @@ _CHANCE = 3.0
 """In standard deviations."""
 
 
-def are_paired(scenario: Scenario, first: Array, second: Array) -> bool:
-    """The images of replicates 0 and 1 must differ as their data do, beyond chance."""
-    blocks = [simulate.block(scenario.holding(i, 1), i, 1) for i in (0, 1)]
-    a, b = (np.asarray(block.y[0], float) for block in blocks)
-    seen = blocks[0].model().replicates(0).forward(first - second)
-    weights = seen / np.maximum(np.abs(a) + np.abs(b), 1)
-    terms = weights * (a - b)
-    return bool(terms.sum() >= _CHANCE * np.linalg.norm(terms))
+def checked(scenario: Scenario, replicates: int) -> range:
+    """Enough to show a slip in the numbering, such as the order 0, 1, 10, 11, 2."""
+    return range(min(replicates, 4 if scenario.setup.phantom.grid.is_volume else 16))
+
+
+def unpaired(scenario: Scenario, images: Array) -> list[int]:
+    """Each of the first replicates' images must differ from their mean as its data do."""
+    blocks = [simulate.block(scenario.holding(i, 1), i, 1) for i in range(len(images))]
+    data = np.array([block.y[0] for block in blocks])
+    seen = blocks[0].model().replicates(0).forward(images - images.mean(axis=0))
+    terms = seen * (data - data.mean(axis=0)) / np.maximum(np.abs(data).mean(axis=0), 1)
+    terms = terms.reshape(len(images), -1).astype(float)
+    scores = terms.sum(axis=1) / np.maximum(np.linalg.norm(terms, axis=1), 1e-300)
+    if scores.sum() < _CHANCE * np.sqrt(len(scores)):
+        return list(range(len(images)))
+    return np.flatnonzero(scores < min(_CHANCE, scores.max() - 2 * _CHANCE)).tolist()

@@ -3,7 +3,7 @@
 import functools
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,12 +15,13 @@ from tomostudy.lanes.space import TIMING, Space
 from tomostudy.metrics.subject import Subject
 from tomostudy.phantoms import Drawing
 from tomostudy.scanner.camera import Camera
+from tomostudy.scanner.compton import SingleScatter
 from tomostudy.scanner.model import Model
 from tomostudy.scanner.projector import Projector
 from tomostudy.scanner.rays import BUILDING
 from tomostudy.scanner.simulation import Acquisition, Response, respond
-from tomostudy.studies.compute import memory
-from tomostudy.studies.design.scenario import Scenario, Setup
+from tomostudy.studies.compute import corrections, memory
+from tomostudy.studies.design.scenario import Scenario, Setup, Stream
 
 T = TypeVar("T")
 
@@ -50,8 +51,10 @@ _projectors, _objects, _blocks = Recent(32), Recent(4), Recent(2)
 
 def projector_of(setup: Setup, simulated: bool = False) -> Projector:
     """The one that the methods are given, or else the one that makes the data."""
-    scanner = setup.scanner if simulated else setup.modelled
+    return _projector(setup, setup.scanner if simulated else setup.modelled)
 
+
+def _projector(setup: Setup, scanner: Any) -> Projector:
     def make() -> Projector:
         while sum(other.nbytes for other in _projectors.kept.values()) > _KEPT_BYTES:
             _projectors.kept.popitem(last=False)
@@ -64,7 +67,7 @@ class SimulatedObject:
     """One object as a setup sees it. `without` names spots to leave out."""
 
     def __init__(self, setup: Setup, replicate: int = 0, without: Sequence[str] = ()) -> None:
-        self.setup = setup
+        self.setup, self.without = setup, without
         self._build = lambda factor: setup.phantom.build(
             oversample=factor,
             rng=np.random.default_rng(setup.seed_of("object", None, replicate)),
@@ -108,8 +111,26 @@ class SimulatedObject:
             raise InputError("phantom: the scanner detects none of its activity")
         return response
 
+    @functools.cached_property
+    def surviving(self) -> Array:
+        """The share of a transmission source's photons that pass along each line."""
+        if not isinstance(self.setup.scanner, Camera):
+            return np.asarray(self.response.transmission)
+        return np.exp(
+            -_projector(self.setup, self.setup.scanner.lines()).precise(
+                np.asarray(self.attenuation)
+            )
+        )
+
+    @functools.cached_property
+    def single_scatter(self) -> SingleScatter:
+        setup, mu = self.setup, np.asarray(self.attenuation)
+        return SingleScatter(setup.scanner, setup.phantom.grid, mu, setup.physics.threshold_kev)
+
     def acquisition(self, exposure: float, counts: float) -> Acquisition:
+        """`exposure` and `counts` are those before any loss to dead time."""
         physics, response = self.setup.physics, self.response
+        exposure, counts = exposure * physics.live(counts), counts * physics.live(counts)
         randoms = physics.randoms_fraction * counts / response.trues.size
         assumed, windowed = self.setup.assumed, physics.scatter_handling != "known"
         k = (assumed.window_k or physics.window_k) if windowed and assumed.scatter else 0.0
@@ -131,11 +152,20 @@ class Block:
     counts: Array
     _model: dict[str, Any]
     _seeds: list[Any]
+    key: tuple[Any, ...] = ()
+    """What tells it from any other block."""
 
     def model(self) -> Model:
         """A new one for each run, so that no method can disturb another's."""
         model = Model(projector_of(self.objects[0].setup), **self._model)
         model.seeds, model.numbers = self._seeds, range(self.first, self.first + self.count)
+        imaged = self.objects[0]
+        phantom = imaged.setup.phantom
+        shown = [
+            imaged.drawing.regions[s.name] for s in phantom.spots if s.name not in imaged.without
+        ]
+        model.lesions = np.any(shown, axis=0) if shown else None
+        model.mr_levels = phantom._mr_levels
         return model.replicates(slice(0, len(self.y)))
 
     @functools.cached_property
@@ -148,9 +178,36 @@ class Block:
 def block(scenario: Scenario, first: int, count: int, without: Sequence[str] = ()) -> Block:
     """Replicates `first` onward. `without` gives their lesion-absent twins, with other noise."""
     key = (scenario.key, first, count, *without)
-    if scenario.setup.measured:
-        return _blocks.get(key, lambda: _of_scans(scenario, first, count))
-    return _blocks.get(key, lambda: _block(scenario, first, count, without))
+
+    def make() -> Block:
+        if scenario.setup.measured:
+            return replace(_of_scans(scenario, first, count), key=key)
+        return replace(_corrected(_block(scenario, first, count, without)), key=key)
+
+    return _blocks.get(key, make)
+
+
+def _corrected(made: Block) -> Block:
+    """With the parts of its model that are estimated from noisy scans."""
+    setup, twin = made.objects[0].setup, bool(made.objects[0].without)
+    assumed, lanes = setup.assumed, np.minimum(np.arange(len(made.y)), made.count - 1).tolist()
+    if assumed.attenuation and assumed.transmission != "known":
+        stream: Stream = "absent transmission" if twin else "transmission"
+        seeds = [setup.seed_of(stream, None, made.first + lane) for lane in lanes]
+        surviving = [made.objects[lane % len(made.objects)].surviving for lane in lanes]
+        lines = _projector(setup, setup.scanner.lines())
+        found = corrections.from_transmission(assumed, lines, surviving, seeds)
+        if "transmission" in found:
+            found["transmission"] = found["transmission"].reshape(
+                -1, *setup.modelled.space.of_lines
+            )
+        made = replace(made, _model=made._model | found)
+    if assumed.scatter and assumed.scatter_estimate != "known":
+        objects = [(imaged.single_scatter, imaged.surviving) for imaged in made.objects]
+        model = made.model()
+        background = model.background + corrections.scatter(made.y, model, setup.physics, objects)
+        made = replace(made, _model=made._model | {"background": background})
+    return made
 
 
 def subjects(setup: Setup, first: int, count: int) -> list[Subject]:
@@ -200,7 +257,7 @@ def _block(scenario: Scenario, first: int, count: int, without: Sequence[str]) -
             imaged = SimulatedObject.of(setup, i, without) if without else imaged
             acquisition = imaged.acquisition(exposure, level)
             objects.append(imaged)
-            exposures.append(exposure)
+            exposures.append(_as_told(setup, exposure, level))
         seed = setup.seed_of("absent" if without else "noise", scenario.counts, i)
         y, randoms = acquisition.draw(np.random.default_rng(seed))
         if i == first or scenario.varies or np.ndim(randoms):
@@ -222,8 +279,13 @@ def noise_free(scenario: Scenario) -> tuple[SimulatedObject, Acquisition, Model]
     imaged, counts = SimulatedObject.of(scenario.setup), scenario.counts[0]
     exposure = counts / imaged.response.trues.sum()
     acquisition = imaged.acquisition(exposure, counts)
-    background = _background(scenario.setup, acquisition, acquisition.mean()[1])
-    told = _told(scenario.setup, [imaged], [exposure], [background])
+    known = scenario.setup.assumed.model_copy(update={"scatter_estimate": "known"})
+    background = _background(
+        replace(scenario.setup, assumed=known), acquisition, acquisition.mean()[1]
+    )
+    told = _told(
+        scenario.setup, [imaged], [_as_told(scenario.setup, exposure, counts)], [background]
+    )
     return imaged, acquisition, Model(projector_of(scenario.setup), **told)
 
 
@@ -242,8 +304,13 @@ def as_modelled(setup: Setup, counts: Any) -> Any:
     return counts.sum(axis=0) if np.ndim(counts) else counts * simulated.length(TIMING)
 
 
+def _as_told(setup: Setup, exposure: float, counts: float) -> float:
+    return exposure * setup.physics.live(counts) if setup.assumed.dead_time else exposure
+
+
 def _background(setup: Setup, acquisition: Acquisition, estimate: Any) -> Any:
     known = setup.physics.scatter_fraction and setup.assumed.scatter and not acquisition.window_k
+    known = known and setup.assumed.scatter_estimate == "known"
     return as_modelled(setup, estimate + acquisition.scatter if known else estimate)
 
 

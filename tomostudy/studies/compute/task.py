@@ -19,7 +19,8 @@ from tomostudy.lanes import formulas
 from tomostudy.recon.outside import Outside
 from tomostudy.scanner.rays import BUILDING, PROJECTING
 from tomostudy.studies.compute import analyse, measure, memory, simulate
-from tomostudy.studies.compute.reconstruct import BlockImages, described, reconstructed
+from tomostudy.studies.compute.made import BlockImages, described
+from tomostudy.studies.compute.reconstruct import reconstructed
 from tomostudy.studies.design.measures import Measures
 from tomostudy.studies.design.methods import FixedMethod
 from tomostudy.studies.design.scenario import Scenario
@@ -107,15 +108,15 @@ def _tuned(task: Task) -> Task:
 
 def _made(task: Task) -> Iterator[tuple[int, BlockImages, measure.Replicates]]:
     scenario, measures, setup = task.scenario, task.measures, task.scenario.setup
-    absent = {}
+    data, absent = simulate.block(scenario, task.first, task.count), {}
+    replicates = measure.Replicates(task.first, task.count, [o.subject for o in data.objects])
     if measures.detect:
         twins = simulate.block(scenario, task.first, task.count, measures.detect)
-        for k, made in reconstructed(task.twins, twins, ()):
+        for k, made in reconstructed(task.twins, twins):
             needed = made.image if measures.images == "all" else _patches(task, made.image)
-            absent[k] = needed, made.errors
-    data = simulate.block(scenario, task.first, task.count)
-    replicates = measure.Replicates(task.first, task.count, [o.subject for o in data.objects])
-    for k, result in reconstructed(task.methods, data, measures.traces):
+            doubts = _doubts(task, task.twins[k], made, replicates)
+            absent[k] = needed, made.errors, tuple(f"without the spots, {text}" for text in doubts)
+    for k, result in reconstructed(task.methods, data, measures):
         method = task.methods[k].first
         if scenario.counts[0] != scenario.counts[1]:
             result.values["true_counts"] = data.counts
@@ -125,6 +126,7 @@ def _made(task: Task) -> Iterator[tuple[int, BlockImages, measure.Replicates]]:
             result.values["beta"] = np.full(task.count, dict(method)["beta"])
         if k in absent:
             result.absent, result.errors = absent[k][0], absent[k][1] | result.errors
+            result.remarks += absent[k][2]
         yield k, result, replicates
 
 
@@ -145,9 +147,16 @@ def _measured(
         broken = np.flatnonzero(~np.isfinite(absent).reshape(task.count, -1).all(axis=1)).tolist()
         nan = FloatingPointError("the lesion-absent image has NaN or infinite pixels")
         result.errors = dict.fromkeys(broken, nan) | result.errors
-    if not task.first and (isinstance(fixed.first, Outside) or task.scenario.setup.measured):
-        result.remarks += measure.doubts(result, replicates)
+    result.remarks += _doubts(task, fixed, result, replicates)
     return measure.record(result, replicates, task.measures, pair)
+
+
+def _doubts(
+    task: Task, fixed: FixedMethod, result: BlockImages, replicates: measure.Replicates
+) -> tuple[str, ...]:
+    """Of the first block, where the images or their data come from elsewhere."""
+    foreign = isinstance(fixed.first, Outside) or task.scenario.setup.measured
+    return measure.doubts(result, replicates) if foreign and not task.first else ()
 
 
 def _patches(task: Task, images: Array) -> Array:

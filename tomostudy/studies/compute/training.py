@@ -43,7 +43,7 @@ def pairs(
     found, width = Pairs(next(stacks), next(stacks), next(stacks), []), memory.width(setup)
     for start in range(0, count, width):
         block = simulate.block(scenario, first + start, min(width, count - start), without)
-        ((_, result),) = reconstructed([replace(fixed, candidates=tuple(bare))], block, ())
+        ((_, result),) = reconstructed([replace(fixed, candidates=tuple(bare))], block)
         if result.errors:
             raise next(iter(result.errors.values()))
         own, model = slice(start, start + block.count), block.model()

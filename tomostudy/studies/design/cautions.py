@@ -28,6 +28,10 @@ def cautions(scenarios: Sequence[Scenario], methods: Sequence[FixedMethod]) -> C
         yield from (
             (text, "units") for text in (*_fractions(setup), *_blurs(setup), *_timing(setup))
         )
+    for scenario in scenarios:
+        if (live := scenario.setup.physics.live(scenario.counts[1])) < 0.05:
+            text = f"Dead time leaves {100 * live:.2g} % of {scenario.counts[1]:g} counts."
+            yield f"{text} dead_time_us is in microseconds, and duration_s in seconds.", "units"
     yield from _idle_switches(setups)
     widths: dict[str, set[float]] = {}
     for fixed in methods:
@@ -152,6 +156,7 @@ def _idle_switches(setups: Sequence[Setup]) -> Cautions:
         "attenuation": any(setup.attenuates for setup in setups),
         "efficiencies": any(setup.physics.efficiency_sd for setup in setups),
         "scatter": any(setup.physics.scatter_fraction for setup in setups),
+        "dead_time": any(setup.physics.dead_time_us for setup in setups),
     }
     own = setups[0].matrix is not None
     within = " What your matrix holds is in both the data and the model." if own else ""
@@ -170,6 +175,10 @@ def _idle_switches(setups: Sequence[Setup]) -> Cautions:
         used = any(getattr(s.assumed, key) != Assumed.model_fields[key].default for s in setups)
         if used and not any(getattr(setup.scanner, needed, None) for setup in setups):
             yield f"model.{key} changes nothing, since [scanner] has no {needed}.", "model"
+    if any(s.assumed.transmission_counts for s in setups) and all(
+        s.assumed.transmission == "known" for s in setups
+    ):
+        yield "transmission_counts changes nothing while model.transmission is 'known'.", "model"
     windows = any(s.physics.scatter_handling != "known" for s in setups)
     if windows and not simulated["scatter"]:
         yield "scatter_handling changes nothing, since [physics] has no scatter_fraction.", "model"

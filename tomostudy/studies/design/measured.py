@@ -13,7 +13,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator, m
 from tomostudy import files
 from tomostudy.core import inputs, limits
 from tomostudy.core.arrays import Array
-from tomostudy.core.errors import InputError, under
+from tomostudy.core.errors import InputError, under, warn
 from tomostudy.core.fingerprint import digest, plain
 from tomostudy.core.spec import Spec
 from tomostudy.exchange import patterns
@@ -74,7 +74,7 @@ class Data(Spec):
             found = [inputs.locate(name) for name in sorted(names, key=patterns.in_order)]
             missing = inputs.locate(pattern)
         if not found:
-            raise InputError(f"files: there is no {missing}")
+            raise InputError(f"files: there is no {missing}. Replicates count from 0.")
         return found
 
 
@@ -149,7 +149,11 @@ def measured(data: Data, replicates: int | None, volume: bool, timed: bool) -> M
         raise InputError("slice: the phantom is a volume, so the scans are read whole")
     shared = {"slice": plane, "energy_window": data.energy_window, "tof": timed}
     options: dict[str, Any] = shared | {"variable": data.variable}
-    first, digests, events = files.read_projections(paths[0], **options), dict[str, str](), 0.0
+    first, digests, totals = (
+        files.read_projections(paths[0], **options),
+        dict[str, str](),
+        list[float](),
+    )
     for path in paths:
         scan = first if not digests else files.read_projections(path, **options)
         if (scan.values.shape, scan.geometry) != (first.values.shape, first.geometry):
@@ -160,10 +164,11 @@ def measured(data: Data, replicates: int | None, volume: bool, timed: bool) -> M
         if (mark := digest(plain(scan.values))) in digests:
             raise InputError(f"{path} holds the same counts as {digests[mark]}. Leave one out.")
         digests[mark] = path.name
-        events += scan.values.sum() / len(paths)
+        totals.append(scan.values.sum())
     parts = (data.split or replicates or 64) if data.file else len(paths)
     if parts < max(replicates or 0, 2):
         raise InputError(f"it gives {parts} replicates, and the study needs {replicates or 2}")
+    _mind_totals(paths, np.array(totals), np.abs(first.values).sum())
     counts = _recorded(first)
     if data.file and (counts.min() < 0 or np.abs(counts - np.rint(counts)).max() > 1e-3):
         raise InputError(
@@ -187,13 +192,25 @@ def measured(data: Data, replicates: int | None, volume: bool, timed: bool) -> M
         tuple(digests),
         share * efficiency,
         share * background,
-        share * events,
+        share * float(np.mean(totals)),
         data.efficiency is None if data.calibrate is None else data.calibrate,
         data.truth,
     )
     if not found.trues > 0:
         raise InputError("the scans hold no more counts than the background. Check both.")
     return found
+
+
+def _mind_totals(paths: list[Path], totals: Array, variance: float) -> None:
+    """Decay, or a file that is no scan, would pass for noise."""
+    if np.abs(totals - np.median(totals)).max() > 6 * np.sqrt(2 * variance):
+        low, high = totals.argmin(), totals.argmax()
+        warn(
+            f"data: the totals differ beyond chance, from {totals[low]:,.0f} in {paths[low].name} "
+            f"to {totals[high]:,.0f} in {paths[high].name}. That counts as noise in every figure. "
+            "Take scans with equal expected counts, or split one.",
+            "units",
+        )
 
 
 def _per_bin(given: float | str, scan: files.Projections, options: Mapping[str, Any]) -> Any:

@@ -37,6 +37,12 @@ class Measures(Spec):
     search_mm: float | None = Field(
         default=None, gt=0, description="the radius in which observers also search for each spot"
     )
+    convergence: bool | str = Field(
+        default=False, description="cost to reach the maximum; or the background region for that"
+    )
+    bound_at_mm: list[Point] = Field(
+        default=[], description="points at which to set methods against the Cramér-Rao bound"
+    )
 
     @property
     def keeps_moments(self) -> bool:

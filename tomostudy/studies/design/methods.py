@@ -10,7 +10,7 @@ from tomostudy.core.errors import InputError, suggest, under
 from tomostudy.core.fingerprint import digest, plain
 from tomostudy.core.kinds import kind_of
 from tomostudy.core.spec import Spec
-from tomostudy.recon import METHODS, Method
+from tomostudy.recon import METHODS, Method, choosing
 from tomostudy.studies.design import sweeps
 from tomostudy.studies.design.entries import unpacked
 
@@ -30,6 +30,8 @@ class FixedMethod:
     choices: tuple[dict[str, Any], ...] = ()
     """For each candidate, its values of the parameters that `best` names."""
     target_fwhm_mm: float | None = None
+    by: str = "truth"
+    """What picks among the candidates."""
 
     # Filled in by `store.keys`.
     key: str = ""
@@ -50,20 +52,40 @@ def fixed_methods(entries: Any) -> list[FixedMethod]:
     for number, entry in enumerate(entries, 1):  # all are counted before any is checked
         with under(where := f"methods[{number}]"):
             cls, table, name = unpacked(entry, METHODS)
-            best, variants = table.pop("best", []), sweeps.expand(table, cls)
-            expanded[where] = (cls, name or kind_of(cls), best, variants)
+            own = "by" in cls.model_fields or (cls._takes_labels and "best" not in table)
+            rules = [] if own else _words(table.pop("by", []))
+            best, variants = _words(table.pop("best", [])), sweeps.expand(table, cls)
+            if {*rules} - {"truth"} and best not in ([], ["beta"]):
+                raise InputError('by: a rule chooses beta alone. Write best = "beta".')
+            expanded[where] = (
+                rules,
+                (cls, name or kind_of(cls), best or (["beta"] if rules else []), variants),
+            )
             sweeps.check_size(count := count + len(variants))
     found: list[FixedMethod] = []
-    for where, parts in expanded.items():
+    for where, (rules, parts) in expanded.items():
         with under(where):
-            found += _of_entry(where, *parts)
+            entry = _of_entry(where, *parts)
+            found += [_ruled(fixed, rule) for rule in rules or ["truth"] for fixed in entry]
     return _told_apart(found)
 
 
+def _words(given: Any) -> list[str]:
+    return list(dict.fromkeys(map(str, given if isinstance(given, list | tuple) else [given])))
+
+
+def _ruled(fixed: FixedMethod, rule: str) -> FixedMethod:
+    """Each rule makes a method of its own, so that all stand side by side."""
+    if (rule := rule.strip().lower()) == "truth":
+        return fixed
+    with under("by"):
+        choosing.check(rule, fixed.candidates)
+    return replace(fixed, name=f"{fixed.name} by {rule}", by=rule)
+
+
 def _of_entry(
-    where: str, cls: type[Method], name: str, best: Any, variants: list[sweeps.Variant]
+    where: str, cls: type[Method], name: str, best: list[str], variants: list[sweeps.Variant]
 ) -> list[FixedMethod]:
-    best = list(dict.fromkeys(map(str, best if isinstance(best, list | tuple) else [best])))
     groups: dict[str, FixedMethod] = {}
     members: dict[str, list[tuple[Method, dict[str, Any]]]] = {}
     for values, swept in variants:

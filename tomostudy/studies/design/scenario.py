@@ -17,7 +17,16 @@ from tomostudy.scanner.physics import Assumed, Physics
 from tomostudy.studies.design.measured import Measured
 
 Count = Annotated[float, Field(gt=0, le=1e15)]
-Stream = Literal["noise", "absent", "object", "counts", "method", "efficiencies"]
+Stream = Literal[
+    "noise",
+    "absent",
+    "object",
+    "counts",
+    "method",
+    "efficiencies",
+    "transmission",
+    "absent transmission",
+]
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,7 +58,7 @@ class Supply:
                     for twin in self.twins:
                         self._check_series(scenario, method, twin)
             for text in list(said)[:2]:
-                warn(f"{fixed.name}: {text}", "outside")
+                warn(f"{fixed.name}: {text}", "images")
 
     def key(self, scenario: Scenario, fixed: FixedMethod) -> list[str]:
         """Of what the files hold. Empty for a method that has none."""

@@ -114,6 +114,7 @@ def _method(fixed: FixedMethod) -> dict[str, Any]:
             key: list(dict.fromkeys(choice[key] for choice in fixed.choices))
             for key in (fixed.choices[0] if fixed.choices else ())
         },
+        "by": fixed.by,
         "target_fwhm_mm": fixed.target_fwhm_mm,
     }
 

@@ -78,7 +78,8 @@ class Plan:
         measures = self.study.measures
         if measures.images != "all":
             return ""
-        made = scenario.data_key, fixed.key, measures.traces, measures.detect
+        made: list[Any] = [scenario.data_key, fixed.key, measures.traces, measures.detect]
+        made += [measures.convergence, scenario.key] if measures.convergence else []  # by regions
         return digest(*made, *self._rest(scenario, fixed))
 
     def _rest(self, scenario: Scenario, fixed: FixedMethod) -> list[Any]:
@@ -92,7 +93,11 @@ class Plan:
             return ""
         forms = analyse.forms(fixed, measures)
         return digest(
-            scenario.data_key or scenario.key, fixed.key, measures.resolution_at_mm, forms
+            scenario.data_key or scenario.key,
+            fixed.key,
+            measures.resolution_at_mm,
+            forms,
+            *measures.bound_at_mm,
         )
 
     def length(self, scenario: Scenario) -> int:

@@ -24,7 +24,7 @@ from tomostudy.phantoms.labels import tissues
 from tomostudy.scanner.geometry import Grid
 from tomostudy.studies import store
 from tomostudy.studies.compute import measure
-from tomostudy.studies.compute.reconstruct import BlockImages
+from tomostudy.studies.compute.made import BlockImages
 from tomostudy.studies.design.measures import Measures, check_metrics
 from tomostudy.studies.engine import describe
 from tomostudy.studies.store import keys
@@ -55,13 +55,20 @@ class Scoring:
         self._heard: dict[str, dict[str, str]] = {}
         """By method, the readers' warnings, of which there may be one for each file."""
         with listening() as self.said:
+            for text in {text: None for own in series.values() for text in own.cautions}:
+                warn(text)
             self.count = _equal_counts(series)
             given = {key: _image(key, getattr(request, key)) for key in ("truth", "labels")}
             self.grid = _grid(series, request, [image for image in given.values() if image])
-            self.hashes, mean = self._read_once()
+            self.hashes, means = self._read_once()
+            mean = np.mean(list(means.values()), axis=0)
             truth, labels = (_on(self.grid, key, image) for key, image in given.items())
             self.subject = _subject(self.grid, truth, mean, labels, request)
             check_metrics(request.measures.metrics, self.subject.masks, truth is not None)
+            first, *others = means
+            for name in others if truth is None else ():
+                for text in images.doubts(means[name], means[first], first):
+                    warn(f"Of the images of {name}: {text}", "images")
 
     def write(self, folder: Path) -> None:
         """Into a folder that the caller has claimed."""
@@ -94,20 +101,20 @@ class Scoring:
             return images.read(member, self.grid, self.request.variable, placed=False)
         return numbers(member, f"image {replicate}", self.grid.shape)
 
-    def _read_once(self) -> tuple[dict[str, str], Array]:
-        """Each method's hash, and the mean of all images."""
-        hashes, total = {}, np.zeros(self.grid.shape)
+    def _read_once(self) -> tuple[dict[str, str], dict[str, Array]]:
+        """Each method's hash, and its mean image."""
+        hashes, means = {}, {name: np.zeros(self.grid.shape) for name in self.series}
         for name in self.series:
             seen = []
             for _, stack in self._blocks(name):
                 seen += [hashlib.sha256(image).hexdigest() for image in stack]
-                total += stack.sum(axis=0, dtype=np.float64)
+                means[name] += stack.sum(axis=0, dtype=np.float64) / self.count
             for text in list(self._heard[name])[:2]:
-                warn(f"{name}: {text}", "outside")
+                warn(f"{name}: {text}", "images")
             if len(set(seen)) < len(seen):
                 warn(f"{name}: some of its images are the very same, so its noise reads low.")
             hashes[name] = digest(seen)
-        return hashes, total / (self.count * len(self.series))
+        return hashes, means
 
     def _manifest(self, setup: str, stored: Mapping[str, str]) -> dict[str, Any]:
         labels = {"phantom": "supplied", "counts": None}

@@ -25,6 +25,7 @@ _IDEAL |= {f"recovery_{form}": 1.0 for form in ("mean", "max", "peak", "a50")}
 _LARGER_IS_BETTER = {"psnr", "cnr"}
 _LOWER_IS_BETTER = {"rms", "nmse", "bias", "bias_corrected", "sd", "cv", "mean_sd", "roughness"}
 _LOWER_IS_BETTER |= {"variability", "resolution_mm", "predicted_sd"}
+_LOWER_IS_BETTER |= {"projections_to_converge", "seconds_to_converge"}
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,9 @@ def verdict(ours: Estimate, theirs: Estimate, metric: str, level: float) -> dict
     gap = ours - theirs
     low, high = gap.interval(level)
     rounding = 1e-6 * max(abs(ours.value), abs(theirs.value))  # of float32 images
-    if not (low > rounding or high < -rounding):
+    if math.isnan(gap.se) and min(ours.n, theirs.n) > 1:
+        word = "unknown"
+    elif not (low > rounding or high < -rounding):
         word = "tie"
     elif metric in _LOWER_IS_BETTER | _LARGER_IS_BETTER:
         word = "better" if _loss(metric, ours.value) < _loss(metric, theirs.value) else "worse"

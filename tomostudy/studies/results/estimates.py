@@ -61,12 +61,38 @@ def noise_free(
         for region, mask in scene.regions.items()
         for name, image in predictions.items()
     }
-    for point, fwhm in widths:
-        name = " ".join(["point", *(f"{mm:g}" for mm in point)])
+    for place, fwhm in widths:
+        name = point(place)
         values[name, "resolution_mm"] = fwhm[:2].mean()
         if len(fwhm) > 2:
             values[name, "resolution_z_mm"] = fwhm[2]
     return {key: Estimate(float(v), 0.0, 0, np.zeros(GROUPS)) for key, v in values.items()}
+
+
+def point(place: Sequence[float]) -> str:
+    """Its name as a region."""
+    return " ".join(["point", *(f"{mm:g}" for mm in place)])
+
+
+def against_bound(
+    place: Sequence[float], norm: Array, curve: Array, sd: float, n: int
+) -> Estimates:
+    """One pixel's bias gradient and SD, and the least SD that this gradient allows.
+
+    The SD's error is that of normal theory. None of these can be paired.
+    """
+    from tomostudy.metrics.bound import Bound
+
+    low, least, high = (Bound(*curve).at(norm[0] + side * norm[1]) for side in (1, 0, -1))
+    values = {
+        "bias_gradient": (norm[0], norm[1]),
+        "point_sd": (sd, sd / math.sqrt(2 * (n - 1))),
+        "sd_bound": (least, np.nanmax([high - least, least - low, 0])),
+    }
+    found = {}
+    for name, (value, se) in values.items():
+        found[point(place), name] = Estimate(float(value), float(se), n, np.zeros(0))
+    return found
 
 
 def detections(

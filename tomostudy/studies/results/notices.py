@@ -37,7 +37,7 @@ def gathered(settings: Sequence[Setting], design: Manifest) -> list[Notice]:
         methods.setdefault(setting.method, []).append(setting)
     found += [notice for own in methods.values() for notice in _failures(own)]
     found += [Notice(design.notice_kinds.get(text, "support"), text) for text in design.notices]
-    for check in (_remarks, _spoilt, _cautions, _sweep_ends):
+    for check in (_remarks, _strays, _spoilt, _cautions, _sweep_ends):
         found += [notice for own in methods.values() for notice in check(own)]
     return found + list(_unmeasured(settings, design))
 
@@ -47,7 +47,7 @@ def _unmeasured(settings: Sequence[Setting], design: Manifest) -> Iterator[Notic
     for kind in [metric["kind"] for metric in design.measures.metrics if "code" not in metric]:
         if measured and kind not in measured:
             needs = "a contrast" if kind in ("cnr", "recovery_a50") else "activity"
-            yield Notice("regions", f"{kind} has no value: it needs a region with {needs}.")
+            yield Notice("analysis", f"{kind} has no value: it needs a region with {needs}.")
 
 
 def _remarks(own: Sequence[Setting]) -> Iterator[Notice]:
@@ -58,8 +58,32 @@ def _remarks(own: Sequence[Setting]) -> Iterator[Notice]:
             alike.setdefault(re.sub(r"[-+\d.e]*\d", "", text), []).append((setting, text))
     for (setting, text), *others in alike.values():
         more = f", and {len(others)} more" if others else ""
-        where = f"({labels.text(setting.labels)}{more})"
-        yield Notice("outside", f"Of the images of {setting.method} {where}: {text}")
+        yield Notice("images", f"Of the images of {_named(setting, more)}: {text}")
+
+
+def _named(setting: Setting, more: str = "") -> str:
+    simulated = setting.scene.setup.scanner is not None
+    return (
+        f"{setting.method} ({labels.text(setting.labels)}{more})" if simulated else setting.method
+    )
+
+
+def _strays(own: Sequence[Setting]) -> Iterator[Notice]:
+    """One wrong file among the right ones stands out by its error."""
+    for setting in own:
+        scene, kind = setting.scene, setting.details.parameters.get("kind", "images")
+        alike = not scene.setup.random and scene.counts[0] == scene.counts[1]
+        if kind in ("images", "command") and alike and setting.n > 4:
+            errors = setting.distances()
+            usual = np.nanmedian(errors)
+            far = errors - usual > max(12 * np.nanmedian(abs(errors - usual)), 0.4 * usual)
+            if far.any():
+                yield Notice(
+                    "images",
+                    f"Of the images of {_named(setting)}: replicate {np.nanargmax(errors)} is "
+                    f"{np.nanmax(errors) / usual:.2g} times as far off as most. Look at it.",
+                )
+                return
 
 
 def _failures(own: Sequence[Setting]) -> Iterator[Notice]:
@@ -72,7 +96,7 @@ def _failures(own: Sequence[Setting]) -> Iterator[Notice]:
             "failure",
             f"{own[0].method} failed in {count:,} of {sum(s.computed for s in own):,} "
             "reconstructions, which its figures leave out (see n). The first was replicate "
-            f"{first['replicate']} of {labels.text(broken[0].labels)}: {first['error']}."
+            f"{first['replicate']} of {labels.text(broken[0].labels)}: {first['error'].rstrip('.')}."
             + (replay if broken[0].scene.setup.scanner else ""),
         )
 
@@ -81,7 +105,8 @@ def _spoilt(own: Sequence[Setting]) -> Iterator[Notice]:
     """Images that subsets have wiped out, or that a penalty has flattened."""
     wiped, flat = {}, {}
     for setting in (setting for setting in own if setting.n and setting.scene.has_truth):
-        parameters = setting.details.parameters
+        if "code" in str((parameters := setting.details.parameters).get("post")):
+            continue  # the zeros or the flatness may be the function's
         if isinstance(subsets := parameters.get("subsets"), int) and subsets > 1:
             wiped[setting] = _wiped_share(setting)
         if isinstance(beta := parameters.get("beta"), float) and beta > 0:
@@ -143,7 +168,9 @@ def _cautions(own: Sequence[Setting]) -> Iterator[Notice]:
             "reconstructions. Those end at the last iteration.",
         )
     for note in dict.fromkeys(note for setting in own for note in setting.notes):
-        yield Notice("analysis", f"{name} lacks a resolution or a predicted SD in places: {note}")
+        yield Notice(
+            "analysis", f"{name} lacks a resolution, predicted SD or bound in places: {note}"
+        )
     if doubted := [setting for setting in own if setting.doubts]:
         first = doubted[0]
         yield Notice(
@@ -151,7 +178,15 @@ def _cautions(own: Sequence[Setting]) -> Iterator[Notice]:
             f"A resolution or prediction for {name} is in doubt in {len(doubted)} of {len(own)} "
             f"settings. In the first ({labels.text(first.labels)}): {' '.join(first.doubts)}",
         )
-    if chosen := own[0].details.best:
+    ends = {s: s.estimates.get(("image", "converged")) for s in own}
+    if short := [s for s, share in ends.items() if share and 0 < share.value < 1]:
+        yield Notice(
+            "unconverged",
+            f"{name} met the criteria of convergence in only some replicates "
+            f"({labels.text(short[0].labels)}), so its cost reads low. Raise iterations.",
+        )
+    if own[0].details.uses_truth:
+        chosen = own[0].details.best
         yield Notice(
             "truth",
             f"{name} uses the truth to pick its best {' and '.join(chosen)} for each replicate. "
@@ -161,7 +196,7 @@ def _cautions(own: Sequence[Setting]) -> Iterator[Notice]:
 
 def _sweep_ends(own: Sequence[Setting]) -> Iterator[Notice]:
     """An end at zero, or at a parameter's bound, is natural: there is nothing beyond it to try."""
-    bounds = own[0].details.bounds
+    bounds, measure = own[0].details.bounds, " by RMS error" if own[0].details.by == "truth" else ""
     ends: dict[str, list[str]] = {}
     for group in comparison.by_method([s for s in own if s.scene.has_truth], "rms", "image"):
         best = comparison.best(group, "rms", "image")
@@ -173,7 +208,8 @@ def _sweep_ends(own: Sequence[Setting]) -> Iterator[Notice]:
         for key, values in best.details.best.items():
             if len(values) > 1 and all(type(value) in (int, float) for value in values):
                 picks = best.values(f"best_{key}")
-                hits += [(key, v) for v in (min(values), max(values)) if (picks == v).mean() > 0.25]
+                ordered = sorted(values)[1:-1] if best.details.by == "l-curve" else sorted(values)
+                hits += [(key, v) for v in (ordered[0], ordered[-1]) if (picks == v).mean() > 0.25]
         for key, value in hits:
             if value not in (0, *bounds.get(key, ())):
                 ends.setdefault(f"{key} = {value:g}", []).append(labels.text(best.scene.labels))
@@ -181,6 +217,6 @@ def _sweep_ends(own: Sequence[Setting]) -> Iterator[Notice]:
         more = f"; and {len(scenes) - _EXAMPLES} more" if len(scenes) > _EXAMPLES else ""
         yield Notice(
             "sweep-end",
-            f"The best setting of {own[0].method} by RMS error, {hit}, is at the end of its sweep "
+            f"The best setting of {own[0].method}{measure}, {hit}, is at the end of its sweep "
             f"({'; '.join(scenes[:_EXAMPLES])}{more}). Extend the sweep to be fair to it.",
         )

@@ -21,6 +21,7 @@ from tomostudy.studies.store.record import Rows, decoded
 if TYPE_CHECKING:
     import pandas as pd
 
+    from tomostudy.metrics.bound import Bound
     from tomostudy.metrics.observers import Detection
 
 
@@ -96,6 +97,10 @@ class Setting:
         """One number for each replicate, with NaN for those that failed."""
         return self._found(self.rows().columns, metric, region)
 
+    def distances(self) -> Array:
+        """Each replicate's RMS difference from the truth, or with none from the scene's backdrop."""
+        return self._rows().columns["image", "rms"]
+
     def image(self, kind: str | int = "mean") -> Array:
         """`example`, `mean`, `sd`, `bias`, `truth`, `predicted_sd` or `predicted_sd_<form>`.
 
@@ -144,6 +149,18 @@ class Setting:
         """An image for each point of the study's `resolution_at_mm`."""
         return self._analysis().get("impulse_responses")
 
+    def bounds(self) -> dict[str, "Bound"]:
+        """By region, the uniform Cramér-Rao bound at each point of the study's `bound_at_mm`."""
+        from tomostudy.metrics.bound import Bound
+
+        found = self._analysis()
+        points = enumerate(self._measures.bound_at_mm)
+        return {
+            estimates.point(p): Bound(*found[f"bound_{k}"])
+            for k, p in points
+            if f"bound_{k}" in found
+        }
+
     def traces(self) -> dict[str, "pd.DataFrame"]:
         """By name: `iteration, mean, sd, se, n`. A replicate leaves a trace when it stops."""
         import pandas as pd
@@ -191,13 +208,20 @@ class Setting:
     @functools.cached_property
     def _outline(self) -> tuple[list[dict[str, Any]], Estimates, tuple[str, ...]]:
         rows, scene, measures = self._rows(), self.scene, self._measures
+        moments = self._sums().moments
         widths = zip(measures.resolution_at_mm, self._analysis().get("fwhm_mm", ()), strict=False)
         found = (
-            estimates.simulated(rows, self._sums().moments, scene)
+            estimates.simulated(rows, moments, scene)
             | estimates.noise_free(self._predictions(), widths, scene)
             | estimates.areas(estimates.detections(rows.patches, measures, scene), "auc")
             | estimates.areas(estimates.detections(rows.patches, measures, scene, True), "lroc")
         )
+        n = rows.count - len(rows.failures)
+        for k, point in enumerate(measures.bound_at_mm):
+            if n > 1 and moments and f"bias_gradient_{k}" in (analysis := self._analysis()):
+                sd = moments.sd(n).reshape(scene.backdrop.shape)[scene.setup.grid.pixel_at(*point)]
+                parts = analysis[f"bias_gradient_{k}"], analysis[f"bound_{k}"]
+                found |= estimates.against_bound(point, *parts, float(sd), n)
         return rows.failures, estimates.ordered(found, scene), rows.remarks
 
     def _found(self, table: dict[tuple[str, str], Any], metric: str, region: str) -> Any:

@@ -22,7 +22,8 @@ def of_methods(methods: Sequence[FixedMethod]) -> list[FixedMethod]:
         described, target = [plain(one) for one in fixed.candidates], fixed.target_fwhm_mm
         late = set() if target else fixed.first.late_parameters()
         runs = (digest({k: v for k, v in d.items() if k not in late}, target) for d in described)
-        found.append(replace(fixed, key=digest(described, fixed.choices, target), runs=tuple(runs)))
+        key = digest(described, fixed.choices, target, *([] if fixed.by == "truth" else [fixed.by]))
+        found.append(replace(fixed, key=key, runs=tuple(runs)))
     return found
 
 
@@ -75,4 +76,5 @@ def _without_regions(phantom: Phantom, oversample: int, energy_kev: float) -> st
 def of_measures(measures: Measures) -> str:
     """Of the part that changes what is stored for each replicate."""
     parts = [measures.traces, measures.metrics, measures.images, measures.detect]
-    return digest(plain([*parts, measures.search_mm] if measures.search_mm else parts))
+    later = {key: getattr(measures, key) for key in ("search_mm", "convergence")}
+    return digest(plain([*parts, later] if any(later.values()) else parts))

@@ -89,8 +89,13 @@ class StoredMethod(_Entry):
     swept: list[str]
     bounds: dict[str, list[float]] = {}
     best: dict[str, list[Any]]
-    """For each parameter that is chosen using the truth, the values to choose from."""
+    """For each parameter that is chosen replicate by replicate, the values to choose from."""
+    by: str = "truth"
     target_fwhm_mm: float | None
+
+    @property
+    def uses_truth(self) -> bool:
+        return bool(self.best) and self.by == "truth"
 
 
 class StoredSetting(_Entry):
@@ -110,6 +115,8 @@ class StoredMeasures(_Entry):
     predict: bool | list[str]
     detect: list[str]
     search_mm: float | None = None
+    convergence: bool | str = False
+    bound_at_mm: list[tuple[float, ...]] = []
 
 
 class Manifest(_Entry):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from tomostudy.recon.choosing import RULES
 from tomostudy.studies.results.paragraph import acquisition
 from tomostudy.studies.results.paragraph.words import UNSAID, listed
 from tomostudy.studies.results.setting import Setting
@@ -85,6 +86,13 @@ def _figures(design: Manifest) -> Iterable[str]:
         f"{m['kind']} follows {m['citation']}" for m in measures.metrics if "citation" in m
     ]:
         yield f"The metric {listed(cited)}."
+    if measures.convergence:
+        yield (
+            "An image counted as converged when, by the criteria of the PETRIC challenge, it "
+            "stayed close to the maximum that conjugate gradients gave."
+        )
+    if measures.bound_at_mm:
+        yield "Single pixels were set against the uniform Cramér-Rao bound (Hero et al. 1996)."
     if measures.detect:
         yield (
             "Lesion detection was scored by channelised Hotelling (Yao and Barrett 1992) and "
@@ -151,9 +159,8 @@ def _methods(methods: list[StoredMethod]) -> Iterable[str]:
             if any(value != _SILENT.get(key, ...) for value in values):
                 facts.append(f"{key} {listed(values)}")
             if chosen:
-                facts.append(
-                    f"{key} chosen for each replicate, using the truth, from {listed(chosen)}"
-                )
+                how = f"by {RULES[own[0].by]}" if own[0].by in RULES else "using the truth"
+                facts.append(f"{key} chosen for each replicate, {how}, from {listed(chosen)}")
             if tuned:
                 facts.append(f"beta set for a FWHM of {listed(m.target_fwhm_mm for m in tuned)} mm")
         citations = dict.fromkeys(citation for method in own for citation in method.citations)

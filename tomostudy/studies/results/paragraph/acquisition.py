@@ -33,10 +33,15 @@ _EFFECTS = {
     "scatter_fraction": "{} scattered events per true",
     "randoms_fraction": "{} uniform randoms per true",
 }
+_TRANSMISSION = {
+    "ratio": "its ratio to a blank scan",
+    "reconstructed": "a penalised reconstruction (Erdoğan and Fessler 1999)",
+}
 _SWITCHES = {
     "attenuation": "attenuation",
     "efficiencies": "efficiency_sd",
     "scatter": "scatter_fraction",
+    "dead_time": "dead_time_us",
 }
 """For each switch of the model, the key of the physics that it leaves out."""
 
@@ -50,6 +55,7 @@ def sentences(design: Manifest, settings: Sequence[Setting]) -> list[str]:
         *_cameras(setups),
         *_physics(setups),
         *_model(setups),
+        *_estimates(setups),
         *_replicates(design, settings),
     ]
 
@@ -194,7 +200,8 @@ def _model(setups: list[StoredSetup]) -> Iterable[str]:
     def differences(setup: StoredSetup) -> Iterable[str]:
         for key, value in setup.model:
             if key in _SWITCHES and not value and getattr(setup.physics, _SWITCHES[key]):
-                yield f"no added {key}" if setup.scanner.own_matrix else f"no {key}"
+                words = key.replace("_", " ")
+                yield f"no added {words}" if setup.scanner.own_matrix else f"no {words}"
             elif key in _EFFECTS and value not in (None, getattr(setup.physics, key)):
                 yield _EFFECTS[key].format(f"{value:g}")
         model, ps = setup.model, getattr(setup.scanner, "tof_fwhm_ps", None)
@@ -212,6 +219,36 @@ def _model(setups: list[StoredSetup]) -> Iterable[str]:
     if any(models):
         each = dict.fromkeys(model or "the simulated physics" for model in models)
         yield f"The reconstruction's model assumed {', or '.join(each)}."
+
+
+def _estimates(setups: list[StoredSetup]) -> Iterable[str]:
+    if kev := [s.physics.threshold_kev for s in setups if s.physics.scatter_model == "compton"]:
+        yield (
+            "Scatter had the shape of single Compton scatter through the attenuation map, above "
+            f"{listed(kev, 'or')} keV (Watson 2000)."
+        )
+    if losses := [
+        f"{p.dead_time_us:g} µs ({'' if p.paralysable else 'not '}paralysable) "
+        f"in a scan of {p.duration_s:g} s"
+        for p in (setup.physics for setup in setups)
+        if p.dead_time_us
+    ]:
+        yield f"Counts are those before the loss to a dead time of {listed(losses, 'or')}."
+    models = [setup.model for setup in setups]
+    if scans := [m for m in models if m.attenuation and m.transmission != "known"]:
+        counts = listed((counted(m.transmission_counts or 0) for m in scans), "or")
+        some = "" if len(scans) == len(models) else "In some scenarios, "
+        text = (
+            f"{some}each replicate's attenuation came from its own transmission scan of {counts} "
+            f"counts, as {listed((_TRANSMISSION[m.transmission] for m in scans), 'or')}."
+        )
+        yield text[0].upper() + text[1:]
+    if estimated := [m for m in models if m.scatter and m.scatter_estimate != "known"]:
+        some = "" if len(estimated) == len(models) else ", in some scenarios,"
+        yield (
+            f"Scatter was{some} estimated as single scatter from a first image of each replicate, "
+            "and scaled to the counts outside the body."
+        )
 
 
 def _replicates(design: Manifest, settings: Sequence[Setting]) -> Iterable[str]:
