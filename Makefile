@@ -31,6 +31,7 @@ bench: .venv/.installed
 	$(BIN)/python benchmarks/agreement.py
 	$(BIN)/python benchmarks/time_of_flight.py
 	$(BIN)/python benchmarks/volumes.py
+	$(BIN)/python benchmarks/baselines.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

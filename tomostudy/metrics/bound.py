@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tomostudy.core.arrays import Array
-from tomostudy.core.errors import InputError
+from tomostudy.core.errors import InputError, warn
 from tomostudy.metrics.predicted.inputs import data_for, prepared, single
 from tomostudy.recon.running import images_of
 from tomostudy.scanner.model import Model
@@ -82,7 +82,7 @@ def bias_gradient(
     method, model = prepared(method, model)
     truth = single(truth, model.image_space, "truth")
     (free, pixel), y = _unknowns(model, truth, point_mm), data_for(model, truth, sinogram)
-    reach, probes = (1, 32) if model.image_space.is_volume else (4, 110)
+    reach, probes = (1, 32) if model.image_space.is_volume else (4, 109)
     near = np.zeros(truth.shape, bool)
     near[tuple(slice(max(k - reach, 0), k + reach + 1) for k in pixel)] = True
     places, rng = list(map(tuple, np.argwhere(near & free))), np.random.default_rng(0)
@@ -93,7 +93,8 @@ def bias_gradient(
             one[place] = 1
             yield one
         for _ in range(probes):
-            yield (free & ~near) * rng.choice((-1.0, 1.0), truth.shape)
+            yield (signs := (free & ~near) * rng.choice((-1.0, 1.0), truth.shape))
+        yield -signs
 
     size, moved = _NUDGE * truth[pixel], list[float]()
     each = itertools.chain([np.zeros(truth.shape)], nudges())
@@ -103,6 +104,12 @@ def bias_gradient(
         moved += [float(image[pixel]) for image in images_of(data, model, method)]
     slopes = (np.array(moved[1:]) - moved[0]) / size
     slopes[places.index(pixel)] -= 1
-    close, far = np.split(slopes**2, [len(places)])
+    close, far = np.split(slopes[:-1] ** 2, [len(places)])
     norm = np.sqrt(close.sum() + far.mean())
+    if abs(slopes[-2:].sum()) > 0.02 * norm:
+        warn(
+            f"At {list(point_mm)} mm the image is not smooth in the data, so its bias gradient "
+            "reads high. Raise iterations, if this is a line search that has not converged.",
+            "analysis",
+        )
     return float(norm), float(far.std(ddof=1) / np.sqrt(probes) / (2 * norm or 1))

@@ -19,7 +19,8 @@ SUBSETS = 25
 _EPOCHS = 2
 """From one snapshot to the next."""
 
-_DECAY = 0.02
+_STEP, _DECAY = 1.5, 0.02
+"""α is _STEP/(1 + _DECAY·epoch). At 2 it is faster on many counts, and less sure on few."""
 _SAFETY = 1.5
 """On the prior's curvature, in the preconditioner."""
 
@@ -64,7 +65,7 @@ def ascend(
             penalty = beta.ravel() * prior.energy(x)
             fell = likelihood - penalty < last - _ROUNDING * (abs(likelihood) + abs(penalty))
             caution, last = np.where(fell, caution / 2, caution), likelihood - penalty
-        alpha = each(caution / (1 + _DECAY * epoch))
+        alpha = each(_STEP * caution / (1 + _DECAY * epoch))
         scale = _preconditioner(
             x, epsilon, model.sensitivity, _SAFETY * beta, prior.diagonal(x), alpha
         )

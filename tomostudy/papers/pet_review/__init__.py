@@ -3,7 +3,7 @@
 from tomostudy.papers.added import Added
 from tomostudy.papers.base import Keys, Paper, Runs
 from tomostudy.papers.claims import Claim
-from tomostudy.papers.pet_review import claims, layout, rebinning, variance
+from tomostudy.papers.pet_review import claims, layout, rebinning, systems, variance
 from tomostudy.reports.document import Section
 
 __all__ = ["PetReview"]
@@ -43,6 +43,9 @@ class PetReview(Paper):
         "Rebinning is compared on spheres in a cylinder, in Table 1's 32 rings with ring "
         "differences up to 22. To be quick it has 48 angles and 4.5 mm bins, and no blur. Each "
         "method is OSEM, with 4 iterations of 12 subsets. The review has no such figure.",
+        "What the review says of ART, GEM, SAGE, sieves, other priors, the choice of β, the bound "
+        "and the corrections is tried on small slices of discs or of the thorax, which are the "
+        "same at every size. The review has no experiment on these.",
         "Figs. 1 to 7 are sketches and scans, and are not drawn. The conclusion that computers "
         "have made these methods cheap enough is about hardware, and is not judged.",
         "The review prints no number for any claim. Orderings have no tolerance. Where it says "
@@ -62,6 +65,7 @@ class PetReview(Paper):
             "plug-in": variance.plug_in_study(keys["brain"]),
             "longer": _longer(keys["solvers"]),
             "rebinning": rebinning.quick(volume) if self.size == "quick" else volume,
+            **{name: self.keys(name) for name in systems.STUDIES},
         }
 
     def reductions(self) -> list[str]:

@@ -16,7 +16,7 @@ from tomostudy.papers.claims import (
     near,
     resting_on,
 )
-from tomostudy.papers.pet_review import lesions, rebinning, variance
+from tomostudy.papers.pet_review import lesions, rebinning, systems, variance
 from tomostudy.papers.pet_review.convergence import MILD, ML, STRONG, climbs, summit
 
 _ORDERING = "An ordering, so no tolerance."
@@ -32,7 +32,11 @@ _READINGS = {
 def every(runs: Runs, brain: Basis) -> list[Claim]:
     on_brain = [*_variance(runs), *_speed(runs["solvers"]), *_limits(runs)]
     drawn = [*_contrast(runs), *_detection(runs), *rebinning.claims(runs["rebinning"])]
-    return [*resting_on("stand-in", drawn), *resting_on(brain, on_brain)]
+    return [
+        *resting_on("stand-in", drawn),
+        *resting_on(brain, on_brain),
+        *resting_on("stand-in", systems.claims(runs)),
+    ]
 
 
 def _contrast(runs: Runs) -> Iterator[Claim]:

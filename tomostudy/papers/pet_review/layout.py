@@ -7,7 +7,7 @@ import numpy as np
 from tomostudy import Array, Curve, Results, Setting
 from tomostudy.papers.added import Added
 from tomostudy.papers.base import Runs
-from tomostudy.papers.pet_review import convergence, lesions, rebinning, variance
+from tomostudy.papers.pet_review import convergence, lesions, rebinning, systems, variance
 from tomostudy.reports.document import Picture, Section, Table
 from tomostudy.reports.figures import panels, style
 
@@ -33,6 +33,7 @@ def sections(runs: Runs, added: Added) -> list[Section]:
         _variance_section(runs["brain"].one(method="MAP"), variance.predictions(runs), added),
         _convergence_section(runs["solvers"], added),
         *([rebinning.section(runs["rebinning"], added)] if "rebinning" in runs else []),
+        *([systems.section(runs)] if "bound" in runs else []),
     ]
 
 

@@ -153,7 +153,8 @@ def spheres(settings: Settings, metric: str) -> list[str]:
     scene = settings[0].scene
     spots = {spot["name"]: spot for spot in scene.setup.phantom.get("spots", ())}
     found = [name for name in choosing.targets(scene) if choosing.having(settings, (name, metric))]
-    return sorted(max(choosing.grouped(found, filling), key=len, default=[]), key=scene.diameter_mm)
+    alike: list[str] = max(choosing.grouped(found, filling), key=len, default=[])
+    return sorted(alike, key=scene.diameter_mm)
 
 
 def recoveries(settings: Settings) -> list[str]:

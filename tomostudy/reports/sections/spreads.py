@@ -61,5 +61,5 @@ def recovery(results: Results) -> list[Item]:
             (m,) for m in asked if len(set(map(scene.diameter_mm, spreads.spheres(own, m)))) > 2
         ]
 
-    caption = f"Recovery against diameter, of the most targets that were filled alike, {at_best(results)}. {BARS}"
+    caption = f"Recovery of like targets against their diameter, {at_best(results)}. {BARS}"
     return sheet(results, "recovery", caption, spreads.recovery, each)

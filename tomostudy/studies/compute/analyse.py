@@ -93,7 +93,9 @@ def analyse(fixed: FixedMethod, scenario: Scenario, measures: Measures) -> dict[
                 (scenario.key, point), partial(bound.uniform_bound, model, imaged.truth, point)
             )
             found[f"bound_{k}"] = np.array([limit.delta, limit.sd])
-            norm = bound.bias_gradient(method, model, imaged.truth, point, sinogram=mean)
+            with listening() as said:
+                norm = bound.bias_gradient(method, model, imaged.truth, point, sinogram=mean)
+            doubts += said
             found[f"bias_gradient_{k}"] = np.array(norm)
         for form in forms(fixed, measures):
             if variance is None or scenario.setup.assumed.estimates:

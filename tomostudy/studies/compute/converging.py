@@ -40,10 +40,10 @@ class Convergence:
         data: Any,
     ) -> None:
         """`data` tells this block from any other."""
-        # A first pass builds the subsets and compiles the kernels, which is not to be timed.
+        # A short run builds the subsets and compiles the kernels, which is not to be timed.
         next(
             outcomes(
-                [method.model_copy(update={"iterations": 1})], y, model.replicates(slice(None))
+                [method.model_copy(update={"iterations": 2})], y, model.replicates(slice(None))
             )
         )
         counts, told = rebin.rebinned(rebin.asked(method), y, model.replicates(slice(None)))

@@ -23,6 +23,6 @@ def unpaired(scenario: Scenario, images: Array) -> list[int]:
     terms = seen * (data - data.mean(axis=0)) / np.maximum(np.abs(data).mean(axis=0), 1)
     terms = terms.reshape(len(images), -1).astype(float)
     scores = terms.sum(axis=1) / np.maximum(np.linalg.norm(terms, axis=1), 1e-300)
-    if scores.sum() < _CHANCE * np.sqrt(len(scores)):
+    if max(scores.sum() / np.sqrt(len(scores)), scores.max() - 1) < _CHANCE:
         return list(range(len(images)))
-    return np.flatnonzero(scores < min(_CHANCE, scores.max() - 2 * _CHANCE)).tolist()
+    return np.flatnonzero(scores < min(_CHANCE, scores.max() - 1.5 * _CHANCE)).tolist()

@@ -81,7 +81,7 @@ def _strays(own: Sequence[Setting]) -> Iterator[Notice]:
                 yield Notice(
                     "images",
                     f"Of the images of {_named(setting)}: replicate {np.nanargmax(errors)} is "
-                    f"{np.nanmax(errors) / usual:.2g} times as far off as most. Look at it.",
+                    f"{np.nanmax(errors) / usual:.2g} times as far off as most.",
                 )
                 return
 
@@ -96,8 +96,8 @@ def _failures(own: Sequence[Setting]) -> Iterator[Notice]:
             "failure",
             f"{own[0].method} failed in {count:,} of {sum(s.computed for s in own):,} "
             "reconstructions, which its figures leave out (see n). The first was replicate "
-            f"{first['replicate']} of {labels.text(broken[0].labels)}: {first['error'].rstrip('.')}."
-            + (replay if broken[0].scene.setup.scanner else ""),
+            f"{first['replicate']} of {labels.text(broken[0].labels)}: "
+            f"{first['error'].rstrip('.')}." + (replay if broken[0].scene.setup.scanner else ""),
         )
 
 
@@ -175,7 +175,7 @@ def _cautions(own: Sequence[Setting]) -> Iterator[Notice]:
         first = doubted[0]
         yield Notice(
             "analysis",
-            f"A resolution or prediction for {name} is in doubt in {len(doubted)} of {len(own)} "
+            f"A noise-free figure for {name} is in doubt in {len(doubted)} of {len(own)} "
             f"settings. In the first ({labels.text(first.labels)}): {' '.join(first.doubts)}",
         )
     ends = {s: s.estimates.get(("image", "converged")) for s in own}

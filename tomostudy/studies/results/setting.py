@@ -98,7 +98,7 @@ class Setting:
         return self._found(self.rows().columns, metric, region)
 
     def distances(self) -> Array:
-        """Each replicate's RMS difference from the truth, or with none from the scene's backdrop."""
+        """Each replicate's RMS difference from the truth, or with none from the backdrop."""
         return self._rows().columns["image", "rms"]
 
     def image(self, kind: str | int = "mean") -> Array:
