@@ -8,7 +8,7 @@ import sys
 import stir
 
 image, kappa = map(stir.FloatVoxelsOnCartesianGrid.read_from_file, sys.argv[1:3])
-prior = stir.FloatRelativeDifferencePrior3D(False, 1.0, 2.0, 0.01)
+prior = stir.RelativeDifferencePrior3DFloat(False, 1.0, 2.0, 0.01)
 prior.set_kappa_sptr(kappa)
 prior.set_up(image)
 gradient = image.get_empty_copy()

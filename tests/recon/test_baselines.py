@@ -1,4 +1,4 @@
-"""BSREM, SVRG, GEM, SAGE, ART, sieves and kernel EM, against plain float64 and SciPy's optimiser."""
+"""BSREM, SVRG, GEM, SAGE, ART, sieves and kernel EM, against plain float64 and SciPy."""
 
 import functools
 import itertools

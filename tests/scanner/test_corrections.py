@@ -85,9 +85,9 @@ def test_klein_and_nishina_s_total_is_the_integral_of_their_differential():
     assert total * 2.818e-12**2 * 3.343e20 == pytest.approx(WATER, rel=0.01)
 
 
-def followed_photons(source, body_mm, ring_mm, half_mm, count=3_000_000):
-    """By Monte Carlo in a long water cylinder: t·sign at θ of once-scattered pairs, and trues."""
-    rng = np.random.default_rng(0)
+def followed_photons(source, body_mm, ring_mm, half_mm):
+    """By Monte Carlo in a water cylinder: once-scattered pairs' θ, t, and weight for each true."""
+    rng, start, count = np.random.default_rng(0), source, len(source)
 
     def reach(start, way, radius):
         a, b = (way[:, :2] ** 2).sum(1), (start[:, :2] * way[:, :2]).sum(1)
@@ -102,7 +102,6 @@ def followed_photons(source, body_mm, ring_mm, half_mm, count=3_000_000):
         way = (end - start) / length[:, None]
         return end, way, 4 * np.pi * ring_mm * half_mm * (way * out).sum(1) / length**2
 
-    start = np.broadcast_to(source, (count, 3))
     a, way, first = onto_the_ring(start)
     ahead, behind = reach(start, way, body_mm), reach(start, -way, body_mm)
     arrives = abs(start[:, 2] - way[:, 2] * reach(start, -way, ring_mm)) < half_mm
@@ -117,6 +116,7 @@ def followed_photons(source, body_mm, ring_mm, half_mm, count=3_000_000):
     )
     lost = ahead + depth + reach(site, onward, body_mm) * compton.cross_section(energy) / total
     weights = first * WATER * behind * second * compton.klein_nishina(cosine) / total * seen
+    weights *= abs(site[:, 2]) < half_mm  # the model knows of no water beyond the volume
     theta = (np.arctan2(*(b - a)[:, 1::-1].T) + np.pi / 2) % np.pi
     t = a[:, 0] * np.cos(theta) + a[:, 1] * np.sin(theta)
     return theta, t, weights * np.exp(-WATER * lost) / count / trues
@@ -137,7 +137,7 @@ def test_single_scatter_has_the_amount_and_the_shape_of_followed_photons():
         (count, 3)
     )
     source = ((source - np.divide(grid.shape, 2)) * (10, -6, 6))[:, ::-1]
-    theta, t, weights = followed_photons(source, 105, 350, 40, count)
+    theta, t, weights = followed_photons(source, 105, 350, 40)
     expected = np.histogram2d(theta, t, (8, 24), [(0, np.pi), (-288, 288)], weights=weights)[0]
     assert found.sum() == pytest.approx(expected.sum(), rel=0.1)
     shapes = found / found.sum(), expected / expected.sum()
