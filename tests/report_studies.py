@@ -47,6 +47,8 @@ def rich():
         measures={
             "resolution_at_mm": [[8, 8]],
             "predict": True,
+            "convergence": True,
+            "bound_at_mm": [[8, 8]],
             "detect": "lesion",
             "traces": ["rms"],
             "metrics": [peak],

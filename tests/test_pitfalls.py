@@ -6,7 +6,7 @@ Very few counts, flips, half-pixel shifts and non-square images are checks of `c
 
 import numpy as np
 import pytest
-from method_examples import PARAMETERS, RECONSTRUCTORS, every_method, example
+from method_examples import PARAMETERS, RECONSTRUCTORS, every_method, example, one_tissue
 from plain_scanner import assert_close
 
 import tomostudy as ts
@@ -14,7 +14,7 @@ from tomostudy.recon import FBP
 
 ANGLES = 14
 PROJECTOR = ts.Projector(ts.Scanner(angles=ANGLES, bins=16), ts.Grid(shape=(16, 16), pixel_mm=2))
-MODEL = ts.Model(PROJECTOR, background=0.5)
+MODEL = one_tissue(PROJECTOR, background=0.5)
 
 
 def disc(grid, radius_mm):
@@ -26,7 +26,7 @@ Y = np.random.default_rng(0).poisson(MODEL.expected(TRUTH), (16, ANGLES, 16))
 
 
 def study(methods, **keys):
-    phantom = {"activity": TRUTH, "pixel_mm": 2}
+    phantom = {"activity": TRUTH, "labels": TRUTH, "pixel_mm": 2}
     keys = {"replicates": 4, "counts": 1e4, "scanner": PROJECTOR.scanner.model_dump()} | keys
     return ts.Study(phantom=phantom, methods=methods, **keys)
 
@@ -41,7 +41,7 @@ def test_no_fixed_epsilon_spoils_a_scaled_phantom(kind, scale):
     """The counts stay the same. Parameters in activity units are scaled with the phantom."""
     powers = {"lower_bound": 1, "sigma_range": 1, "beta": -2}
     given = {k: v * scale ** powers[k] for k, v in PARAMETERS[kind].items() if k in powers}
-    model = ts.Model(PROJECTOR, efficiency=1 / scale, background=0.5)
+    model = one_tissue(PROJECTOR, efficiency=1 / scale, background=0.5)
     for y in (Y, Y[0]):
         got = ts.reconstruct(y, model, example(kind, **given))
         assert_close(got / scale, ts.reconstruct(y, MODEL, example(kind)), 1e-3)
@@ -55,7 +55,7 @@ def test_no_fixed_epsilon_spoils_a_scaled_phantom(kind, scale):
 def test_a_disc_of_one_comes_back_as_one(kind, pixel_mm, bin_mm, blur, exposure):
     grid = ts.Grid(shape=(32, 32), pixel_mm=pixel_mm)
     projector = ts.Projector(ts.Scanner(angles=24, bin_mm=bin_mm), grid)
-    model = ts.Model(projector, efficiency=exposure, detector_fwhm_mm=blur, positron_fwhm_mm=blur)
+    model = one_tissue(projector, efficiency=exposure, detector_fwhm_mm=blur, positron_fwhm_mm=blur)
     width = {"fwhm_mm": pixel_mm} if "fwhm_mm" in PARAMETERS[kind] else {}
     y = model.expected(disc(grid, 13 * pixel_mm))
     image = ts.reconstruct(y, model, example(kind, 50, **width))
@@ -155,7 +155,7 @@ def gapped(pattern):
     dead = {"diagonals": (angle + bin_) % 8 == 0, "views": angle % 8 == 0, "bin": bin_ == 12}[
         pattern
     ]
-    return ts.Model(projector, efficiency=5.0 * ~dead, background=2), disc(grid, 80), dead.sum()
+    return one_tissue(projector, efficiency=5.0 * ~dead, background=2), disc(grid, 80), dead.sum()
 
 
 @every_method()
@@ -170,7 +170,7 @@ def test_dead_bins_do_not_lower_the_image(kind, pattern):
 @pytest.mark.parametrize("floor", [1e-20, 1e-4])
 def test_fbp_fills_dead_bins_whose_efficiency_was_floored(floor):
     model, truth, count = gapped("diagonals")
-    floored = ts.Model(
+    floored = one_tissue(
         model.projector, efficiency=np.maximum(model.efficiency, floor), background=2
     )
     with pytest.warns(ts.StudyWarning, match=f"^{count} bins have no efficiency"):
@@ -228,7 +228,7 @@ def test_fbp_says_that_it_fills_dead_bins_and_predicts_the_noise_of_that():
 
 @every_method("subsets")
 def test_too_many_subsets_for_the_counts_are_named(kind, recwarn):
-    model = ts.Model(PROJECTOR, efficiency=20 / MODEL.forward(TRUTH).sum())
+    model = one_tissue(PROJECTOR, efficiency=20 / MODEL.forward(TRUTH).sum())
     y = np.random.default_rng(0).poisson(model.expected(TRUTH))
     image = ts.reconstruct(y, model, example(kind, subsets=ANGLES))
     wiped = np.mean(image[TRUTH > 0] == 0) > 0.9
@@ -241,7 +241,7 @@ def test_too_many_subsets_for_the_counts_are_named(kind, recwarn):
     [
         (example("map", 30, beta=1e7), MODEL, "flat, which the data are not"),
         (example("mlem", post_fwhm_mm=1), MODEL, "post_fwhm_mm: on pixels of 2 mm"),
-        (example("mlem"), ts.Model(PROJECTOR, detector_fwhm_mm=0.4), "0.4 mm does nothing"),
+        (example("mlem"), one_tissue(PROJECTOR, detector_fwhm_mm=0.4), "0.4 mm does nothing"),
     ],
 )
 def test_a_slip_outside_a_study_is_warned_of(method, model, words):
@@ -251,4 +251,4 @@ def test_a_slip_outside_a_study_is_warned_of(method, model, words):
 
 def test_a_background_that_rounding_took_below_zero_counts_as_zero():
     background = np.where(Y[0] > 20, 0.5, -5e-28)
-    assert ts.Model(PROJECTOR, background=background).background.min() == 0
+    assert one_tissue(PROJECTOR, background=background).background.min() == 0

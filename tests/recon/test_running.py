@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from method_examples import every_method, example
+from method_examples import every_method, example, one_tissue
 from plain_scanner import assert_close
 
 import tomostudy as ts
@@ -11,7 +11,7 @@ from tomostudy.recon import MLEM, Iterative, Step
 from tomostudy.recon.running import outcomes
 
 PROJECTOR = ts.Projector(ts.Scanner(angles=9, bins=12), ts.Grid(shape=(8, 9)))
-MODEL = ts.Model(PROJECTOR, background=0.5)
+MODEL = one_tissue(PROJECTOR, background=0.5)
 Y = np.random.default_rng(0).poisson(MODEL.expected(np.pad(np.full((4, 5), 9), 2)), (132, 9, 12))
 
 

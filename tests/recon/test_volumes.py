@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from method_examples import every_method, example
+from method_examples import every_method, example, one_tissue
 from scipy import ndimage
 
 import tomostudy as ts
@@ -23,7 +23,7 @@ def cylinder(grid, radius_mm):
 
 def model_of(scanner, grid=GRID, **physics):
     mu = 0.005 * cylinder(grid, 32)
-    return ts.Model(ts.Projector(scanner, grid), attenuation=mu, **{"efficiency": 50.0} | physics)
+    return one_tissue(ts.Projector(scanner, grid), attenuation=mu, **{"efficiency": 50.0} | physics)
 
 
 @every_method()

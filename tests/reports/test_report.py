@@ -37,7 +37,8 @@ def full():
 def test_the_sections_come_in_order(full):
     assert "; ".join(headings(full)) == (
         "Comparison; Bias and variance; Error against the sweep; Contrast and noise; Images; "
-        "Profiles; Across scenarios; Traces; Predicted SD; Resolution; Detection; Regions; "
+        "Profiles; Across scenarios; Traces; Convergence; Cramér-Rao bound; "
+        "Predicted SD; Resolution; Detection; Regions; "
         "Other metrics; Replicate by replicate; Paired differences; Matched noise and bias; "
         "Replicates needed; All settings; Failures; Methods; The study"
     )

@@ -34,6 +34,9 @@ def run(made, folder=None):
     return results
 
 
+SOLVERS = ("depierro", "pcg", "svrg", "gem", "ica", "sage")
+
+
 def entry(kind, **keys):
     fields = RECONSTRUCTORS[kind].model_fields
     given = NEEDED | {"lower_bound": -1}
@@ -42,9 +45,10 @@ def entry(kind, **keys):
 
 @both
 def test_every_method_and_prior_finds_the_level_through_all_the_physics(kind):
-    methods = [entry(name) for name in RECONSTRUCTORS]
+    methods = [entry(name) for name in RECONSTRUCTORS if name != "art"]
+    methods.append(entry("art", relaxation=0.02))
     methods += [entry("osl", prior=name, name=f"osl {name}") for name in PRIORS.members]
-    methods += [entry("map", solver=name, name=name) for name in ("depierro", "pcg", "ica")]
+    methods += [entry("map", solver=name, name=name) for name in SOLVERS]
     methods = [m | {"iterations": 25} if "iterations" in m else m for m in methods]
     methods.append(entry("mlem", iterations=200, stop="j", name="stopped"))
     physics = {"scatter_fraction": 0.3, "efficiency_sd": 0.2, "detector_fwhm_mm": 20}
