@@ -27,9 +27,32 @@ def run(
 ) -> Results:
     """Compute what `out` does not hold yet, and write `summary.csv` and the report there.
 
-    `jobs` defaults to every core. `scheduler` is a Dask client or a scheduler's address. `prune`
-    deletes stored results that this study does not use. With no `out` there is no report, and the
-    results last as long as they are in use.
+    Args:
+        study: A `Study`, or the path of a study file.
+        out: The folder of results. With none there is no report, and the results last as long as
+            they are in use.
+        jobs: Worker processes. By default, every core.
+        scheduler: A Dask client, or a scheduler's address.
+        replicates: Instead of the study's number.
+        report: Whether to draw the report.
+        progress: Whether to show how far it is.
+        prune: Delete stored results that this study does not use.
+
+    Returns:
+        The `Results`.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> study = ts.Study(
+        ...     counts=1e5,
+        ...     replicates=16,
+        ...     phantom={"kind": "discs", "size": 32},
+        ...     scanner={"angles": 32},
+        ...     methods=["fbp", {"kind": "mlem", "iterations": [10, 30]}],
+        ... )
+        >>> results = ts.run(study, jobs=1, progress=False)
+        >>> [setting.name for setting in results.best()]
+        ['fbp', 'mlem (iterations = 30)']
     """
     study = _study(study, replicates)
     folder, scratch = _folder(out)
@@ -47,10 +70,32 @@ def simulate(
     training: bool = False,
     progress: bool = True,
 ) -> Path:
-    """Write the study's very sinograms into `out`, with truth, regions, factors and geometry.
+    """Write the study's very sinograms, with truth, regions, factors and geometry.
 
-    `format` is "npy", "nifti", "interfile" or "mat". With `training`, the noise and any random
-    objects are those of `Study.training_pairs`, which no result of the study uses.
+    Args:
+        study: A `Study`, or the path of a study file.
+        out: A folder that is new, empty, or from an earlier call.
+        format: "npy", "nifti", "interfile" or "mat".
+        replicates: Instead of the study's number.
+        training: Take the noise and random objects of `Study.training_pairs`, which no result of
+            the study uses.
+        progress: Whether to show how far it is.
+
+    Returns:
+        The folder.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> study = ts.Study(
+        ...     counts=1e5,
+        ...     replicates=16,
+        ...     phantom={"kind": "discs", "size": 32},
+        ...     scanner={"angles": 32},
+        ...     methods=["fbp", {"kind": "mlem", "iterations": [10, 30]}],
+        ... )
+        >>> folder = ts.simulate(study, "data", progress=False)
+        >>> len(list(folder.glob("sinogram-*.npy")))
+        16
     """
     from tomostudy.studies.engine import export
 
@@ -79,10 +124,32 @@ def score(
 ) -> Results:
     """Measure repeated images of one object, with no simulation.
 
-    `images` maps each method's name to a stack (replicates, [slices,] rows, cols), a list of
-    files, a folder or a pattern with *. Methods are paired by the order of their images. `truth`
-    and `labels` are arrays or files. `regions` are masks by name, or shapes as in a study.
-    Without a truth there is no error or bias. With no `out` there is no report.
+    Args:
+        images: By each method's name, a stack shaped (replicates, [slices,] rows, cols), a list of
+            files, a folder or a pattern. Methods are paired by the order of their images.
+        out: The folder of results. With none there is no report.
+        truth: An array or a file. Without it there is no error or bias.
+        regions: Masks by name, or a list of shapes as in a study.
+        labels: A label image, as an array or a file: a region for each number.
+        label_names: Names for those, by number.
+        contrasts: The reference region of each target region.
+        metrics: Further figures, such as "ssim", or your own.
+        pixel_mm: By default, from the headers.
+        slice_mm: The same for a volume's slices.
+        variable: The array in a .mat or .npz file.
+        name: The report's title.
+        report: Whether to draw the report.
+
+    Returns:
+        The `Results`.
+
+    Example:
+        >>> import numpy as np
+        >>> import tomostudy as ts
+        >>> images = np.random.default_rng(0).normal(5, 2, (100, 16, 16))
+        >>> results = ts.score({"scans": images}, pixel_mm=2)
+        >>> round(results.one(method="scans").estimate("sd").value, 1)
+        2.0
     """
     from tomostudy.exchange import series
     from tomostudy.studies.engine.scoring import Request, Scoring

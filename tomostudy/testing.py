@@ -45,13 +45,18 @@ class _Broken(Exception):
 
 
 def check_method(method: Any, /, *, skip: str | Iterable[str] = (), **parameters: Any) -> None:
-    """Raise `AssertionError`, listing each promise that `method` breaks and how to mend it.
+    """Raise `AssertionError`, listing each promise that a method breaks and how to mend it.
 
-    `method` is an instance, a class, a function or a name such as `"file.py:Name"`, and the other
-    keywords are its parameters. `skip` names the checks that do not apply: shape, finite, units,
-    position, non-square, input, deterministic, independent, iterations, worker. `on="tof"` checks
-    it with time of flight, `on="spect"` with a camera and `on="volume"` with rings, unless it has a
-    parameter of that name.
+    Args:
+        method: An instance, a class, a function, or a name such as "file.py:Name".
+        skip: Checks that do not apply: shape, finite, units, position, non-square, input,
+            deterministic, independent, iterations, worker.
+        **parameters: The method's own. `on="tof"`, `"spect"` or `"volume"` checks it on that
+            geometry, unless it has a parameter of that name.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> ts.testing.check_method("osem", subsets=4)
     """
     cls = type(method) if isinstance(method, Method) else METHODS.find(method)
     on = "pet" if "on" in cls.model_fields else parameters.pop("on", "pet")

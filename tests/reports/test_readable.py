@@ -145,6 +145,8 @@ def words(label):
 def test_each_axis_of_the_report_names_its_region():
     place = re.compile(r"whole image| in (hot|cold|warm|lesion)|, lesion|at \(8, 8\)")
     for name, figure in report(rich()).figures.items():
+        if name == "convergence":
+            continue  # its distance is over all regions
         if name.startswith("heatmap"):
             assert place.search(words(figure.axes[-1].get_ylabel()))  # its colour bar
             continue

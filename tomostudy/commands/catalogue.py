@@ -1,14 +1,13 @@
 """`list`."""
 
 import inspect
-import typing
 from collections.abc import Iterator
 from typing import Any
 
 from tomostudy import papers
 from tomostudy.core import plugins
 from tomostudy.core.errors import InputError, suggest
-from tomostudy.core.spec import Spec, alternatives
+from tomostudy.core.spec import Spec, described
 from tomostudy.metrics.custom import BUILT_IN, Metric
 from tomostudy.metrics.standard import METRICS
 from tomostudy.phantoms import PHANTOMS, Phantom, Region, Spot
@@ -95,15 +94,7 @@ def _described(name: str, cls: type[Spec], base: type[Spec] | None = None) -> It
     for key, field in cls.model_fields.items():
         if base and issubclass(cls, base) and key in base.model_fields:
             continue
-        words = [
-            w
-            for t in alternatives(field.annotation)
-            if typing.get_origin(t) is typing.Literal
-            for w in typing.get_args(t)
-        ]
-        about = field.description or ""
-        if words and not all(word in about for word in words):
-            about = f"{about} ({', '.join(words)})" if about else ", ".join(words)
+        about = described(field)
         if field.is_required():
             key += " (required)"
         elif isinstance(field.default, str | int | float):

@@ -3,12 +3,13 @@
 import inspect
 import types
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from tomostudy.core.errors import InputError, suggest_key
 
@@ -63,6 +64,17 @@ class Spec(BaseModel):
 
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # nested tables skip it
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Our classes list their parameters in their docstrings. A user's is part of its hash."""
+        if cls.__module__.startswith("tomostudy.") and cls.__doc__ and cls.model_fields:
+            summary, mark, example = inspect.cleandoc(cls.__doc__).partition("\n\nExample:")
+            lines = "".join(
+                f"\n    {_listed(*item)}"
+                for item in sorted(cls.model_fields.items(), key=_order(cls))
+            )
+            cls.__doc__ = f"{summary}\n\nArgs:{lines}{mark}{example}"
+
     @model_validator(mode="before")
     @classmethod
     def _tidy(cls, raw: Any) -> Any:
@@ -106,9 +118,35 @@ class Spec(BaseModel):
         return self.parse({**given, **changes})
 
 
+def described(field: FieldInfo) -> str:
+    """A parameter's description, with the words that it may be."""
+    literals = [t for t in alternatives(field.annotation) if typing.get_origin(t) is Literal]
+    words, about = [word for t in literals for word in typing.get_args(t)], field.description or ""
+    if all(word in about for word in words):
+        return about
+    return f"{about} ({', '.join(words)})" if about else ", ".join(words)
+
+
+def _order(cls: type[Spec]) -> Callable[[tuple[str, FieldInfo]], Any]:
+    """What is required comes first, and then a class's own parameters before its bases'."""
+    return lambda item: (not item[1].is_required(), cls.__mro__.index(_owner(cls, item[0])))
+
+
+def _owner(cls: type[Spec], key: str) -> type:
+    return next(base for base in cls.__mro__ if key in inspect.get_annotations(base))
+
+
+def _listed(key: str, field: FieldInfo) -> str:
+    plain = isinstance(field.default, str | int | float)
+    usual = (
+        " Required." if field.is_required() else f" Default: `{field.default!r}`." if plain else ""
+    )
+    return f"{key}: {described(field)}.{usual}"
+
+
 def is_ours(cls: type[Spec], key: str) -> bool:
     """False where a user's kind has a parameter of its own by this name."""
-    owner = next(base for base in cls.__mro__ if key in inspect.get_annotations(base))
+    owner = _owner(cls, key)
     return owner.__module__.startswith("tomostudy.") and "function" not in vars(owner)
 
 

@@ -31,6 +31,13 @@ def read_attenuation(
     """As `read_image`, with values in 1/mm.
 
     `unit` is that of the stored values: by default the one that the file states, or else 1/cm.
+
+    Args:
+        path: The file. In a study it is relative to the study file.
+        slice: The plane, counted from 0, or "all" for a volume.
+        variable: The array in a .mat or .npz file.
+        pixel_mm: Overrides the header's pixel size.
+        unit: That of the file's values: "1/cm" or "1/mm".
     """
     image = read_image(path, slice=slice, variable=variable, pixel_mm=pixel_mm)
     unit = _unit(str(image.unit or ""), unit, str(path))
@@ -50,7 +57,13 @@ def _unit(stated: str, asked: str | None, name: str) -> str:
 
 
 def check_attenuation(values: Array, unit: str, name: str) -> Array:
-    """Coefficients in `unit` as float64 in 1/mm, if they are plausible. Messages say `name`."""
+    """Coefficients in `unit` as float64 in 1/mm, if they are plausible. Messages say `name`.
+
+    Args:
+        values: The map, shaped ([slices,] rows, cols).
+        unit: "1/cm" or "1/mm".
+        name: What to call it in a message.
+    """
     if unit not in _MM_PER_UNIT:
         raise InputError(f"{name}: the unit {unit!r} is not known. Use '1/cm' or '1/mm'.")
     values = np.asarray(values, dtype=np.float64)

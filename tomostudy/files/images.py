@@ -18,11 +18,15 @@ IMAGE_SUFFIXES = tuple(WRITERS)
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """float64 values of ([slices,] rows, cols) with row 0 on top, and what the file states.
+    """An image, and what its file states.
 
-    `centre_mm` is where the header puts the middle of the image: x to the right, y up and, if it
-    is known, z. `unit` is that of the values, in the header's words. `slice_mm` is the step
-    between the file's slices.
+    Args:
+        values: Float64, shaped ([slices,] rows, cols), with row 0 on top.
+        pixel_mm: A pixel's width, or None.
+        centre_mm: Where the header puts the image's middle: x to the right, y up and, if it is
+            known, z.
+        unit: That of the values, in the header's words.
+        slice_mm: The step between the file's slices.
     """
 
     values: Array
@@ -39,10 +43,21 @@ def read_image(
     variable: str | None = None,
     pixel_mm: float | None = None,
 ) -> Image:
-    """An image or a volume from a file or a DICOM folder.
+    """An `Image` from a file or a DICOM folder.
 
-    `slice` counts from 0, and "all" gives the whole volume. `variable` names an array in a .mat or
-    .npz file, and `pixel_mm` overrides the header's pixel size.
+    Args:
+        path: The file. In a study it is relative to the study file.
+        slice: The plane, counted from 0, or "all" for a volume.
+        variable: The array in a .mat or .npz file.
+        pixel_mm: Overrides the header's pixel size.
+
+    Example:
+        >>> import numpy as np
+        >>> from tomostudy import files
+        >>> files.write_image("image.nii", np.ones((3, 8, 8)), pixel_mm=2, slice_mm=3)
+        >>> volume = files.read_image("image.nii", slice="all")
+        >>> volume.values.shape, volume.pixel_mm, volume.slice_mm
+        ((3, 8, 8), 2.0, 3.0)
     """
     with opened(path) as file:
         return _read(file, Request("image", slice, variable), pixel_mm)
@@ -55,7 +70,14 @@ def read_labels(
     variable: str | None = None,
     pixel_mm: float | None = None,
 ) -> Image:
-    """As `read_image`, for an image of whole numbers."""
+    """As `read_image`, for an image of whole numbers.
+
+    Args:
+        path: The file. In a study it is relative to the study file.
+        slice: The plane, counted from 0, or "all" for a volume.
+        variable: The array in a .mat or .npz file.
+        pixel_mm: Overrides the header's pixel size.
+    """
     with opened(path) as file:
         image = _read(file, Request("labels", slice, variable), pixel_mm)
         labels = np.rint(image.values)
@@ -72,9 +94,13 @@ def read_labels(
 def write_image(
     path: str | Path, values: Array, pixel_mm: float, slice_mm: float | None = None
 ) -> None:
-    """Write an image or a volume in the format that its ending, one of `IMAGE_SUFFIXES`, names.
+    """Write an image or a volume.
 
-    Slices are as thick as pixels are wide, unless `slice_mm` is given.
+    Args:
+        path: Its ending, one of `IMAGE_SUFFIXES`, names the format.
+        values: Shaped ([slices,] rows, cols), with row 0 on top.
+        pixel_mm: A pixel's width.
+        slice_mm: By default, the same.
     """
     path, values = Path(path), np.asarray(values, dtype=np.float64)
     suffix = suffix_among(path, WRITERS)

@@ -20,7 +20,12 @@ _SUFFIXES = (".npz", ".npy", ".mat", ".mtx", ".mtx.gz")
 
 
 def read_matrix(path: str | Path, *, variable: str | None = None) -> "csr_array":
-    """A non-negative float64 matrix, with a row per sinogram bin and a column per pixel."""
+    """A non-negative float64 matrix, with a row per sinogram bin and a column per pixel.
+
+    Args:
+        path: The file. In a study it is relative to the study file.
+        variable: The array in a .mat or .npz file.
+    """
     import scipy.sparse
 
     with opened(path) as file:

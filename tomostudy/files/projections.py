@@ -17,14 +17,24 @@ from tomostudy.files.planes import Request, Slice
 
 @dataclass(frozen=True, eq=False)
 class Projections:
-    """float64 values of ([tof_bins,] angles, bins), and their geometry.
+    """A scan, and its geometry. What the file does not state is None.
 
-    Angle k is `start_deg` + k·`arc_deg`/angles. `orbit_mm` is the camera's radius at each angle,
-    and `energy_kev` the middle of its window. What the file does not state is None. `efficiency`
-    is how many stored bins each bin holds.
-
-    A whole scan is ([tof_bins,] planes, angles, bins), or a camera's (angles, slices, bins).
-    `slices` of `slice_mm` are then the grid that suits it.
+    Args:
+        values: Float64, shaped ([tof_bins,] [planes,] angles, bins), or for a camera (angles,
+            [slices,] bins).
+        modality: "PET" or "SPECT".
+        bin_mm: A bin's width.
+        start_deg: Angle k is `start_deg` + k·`arc_deg`/angles.
+        arc_deg: What the views cover.
+        efficiency: How many stored bins each bin holds.
+        tof_fwhm_ps: The timing resolution.
+        tof_bin_mm: A timing bin's width.
+        orbit_mm: The camera's radius at each angle.
+        energy_kev: The middle of its window.
+        layout: How the file stored them.
+        slices: Those of the grid that suits a whole scan.
+        slice_mm: Their step.
+        stored: The counts of uneven bins, before they were shared out into equal ones.
     """
 
     values: Array
@@ -41,7 +51,6 @@ class Projections:
     slices: int | None = None
     slice_mm: float | None = None
     stored: Array | None = field(default=None, repr=False)
-    """The counts of uneven bins, before `layout` shared them out into equal ones."""
 
     @property
     def tof_bins(self) -> int | None:
@@ -75,8 +84,15 @@ def read_projections(
 ) -> Projections:
     """A PET or SPECT scan, or one plane of it, with no view interpolated or folded.
 
-    `slice` counts from 0, and "all" gives the whole scan. `energy_window` counts from 1, as headers
-    do. `tof` says that the slices of a .npy, .npz or .mat array are timing bins.
+    Args:
+        path: The file. In a study it is relative to the study file.
+        slice: The plane, counted from 0, or "all" for a volume.
+        variable: The array in a .mat or .npz file.
+        energy_window: Counted from 1, as headers do.
+        tof: Whether the slices of a file that states no geometry are timing bins.
+
+    Returns:
+        The `Projections`.
     """
     with opened(path) as file:
         request = Request("sinogram", slice, variable, True, energy_window, tof)

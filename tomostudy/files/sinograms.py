@@ -15,11 +15,14 @@ from tomostudy.files.planes import Request
 
 @dataclass(frozen=True, eq=False)
 class Sinogram:
-    """float64 values of (angles, bins), with what `Scanner` and `Model` must be told about them.
+    """One plane, with what `Scanner` and `Model` must be told about it.
 
-    `bin_mm` is None where the file does not say. `efficiency` is 1, except that for data stored
-    without arc correction it is how many stored bins each bin holds. `layout` is how Interfile
-    or DICOM projections were stored.
+    Args:
+        values: Float64, shaped (angles, bins).
+        bin_mm: None where the file does not say.
+        start_deg: The first view's angle.
+        efficiency: 1, or for data without arc correction how many stored bins each bin holds.
+        layout: How Interfile or DICOM projections were stored.
     """
 
     values: Array
@@ -42,6 +45,12 @@ def read_sinogram(
     it. Views that lie between the multiples of their step are interpolated to start at 0, with a
     warning. With `interpolate=False` they stay as measured, and `Scanner` needs their `start_deg`.
     For timing bins, a volume, or a camera's whole orbit, use `read_projections`.
+
+    Args:
+        path: The file. In a study it is relative to the study file.
+        slice: The plane, counted from 0.
+        variable: The array in a .mat or .npz file.
+        interpolate: Whether to move the views to start at 0.
     """
     with opened(path) as file:
         if (request := Request("sinogram", slice, variable)).whole:

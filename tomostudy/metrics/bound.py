@@ -43,6 +43,14 @@ def uniform_bound(model: Projector | Model, truth: Any, point_mm: Any) -> Bound:
 
     Lanczos's recurrence from e gives both as sums over a few eigenvalues. The curve ends where the
     last third of its steps still changes them.
+
+    Args:
+        model: A `Model` or a `Projector`.
+        truth: The activity, shaped ([slices,] rows, cols).
+        point_mm: (x, y) or (x, y, z) in mm from the centre.
+
+    Returns:
+        The curve, as the arrays `delta` and `sd`, and `at(delta)`.
     """
     from scipy.linalg import eigh_tridiagonal
 
@@ -78,6 +86,13 @@ def bias_gradient(
 
     The method is linearised about the noise-free data. The pixels near the point are nudged one by
     one, and all the others together with random signs.
+
+    Args:
+        method: A method, a kind such as "mlem", or a table with `kind`.
+        model: A `Model` or a `Projector`.
+        truth: The activity, shaped ([slices,] rows, cols).
+        point_mm: (x, y) or (x, y, z) in mm from the centre.
+        sinogram: The mean counts, if they are not `model.expected(truth)`.
     """
     method, model = prepared(method, model)
     truth = single(truth, model.image_space, "truth")

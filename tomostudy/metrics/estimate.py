@@ -19,17 +19,35 @@ class Estimate:
 
     Sums, differences, products and ratios of estimates have errors that allow for the noise that
     they share: `(a / b - 1).se` is the paired error of a relative difference.
+
+    Args:
+        value: The figure.
+        se: Its standard error.
+        n: The replicates behind it.
+        shares: What each replicate, or each group of them, adds to the error. NaN marks an absent
+            one.
+
+    Example:
+        >>> import numpy as np
+        >>> from tomostudy.metrics import Estimate
+        >>> noise = np.random.default_rng(0).normal(size=100)
+        >>> gap = Estimate.mean(noise + 3) - Estimate.mean(noise)
+        >>> round(gap.value, 6), round(gap.se, 6)
+        (3.0, 0.0)
     """
 
     value: float
     se: float
     n: int
     shares: Array = field(repr=False)
-    """What each replicate, or each group of them, adds to the error. NaN marks an absent one."""
 
     @classmethod
     def mean(cls, samples: Array) -> "Estimate":
-        """Of one number per replicate. Those that are NaN are left out, and `n` says so."""
+        """Of one number per replicate. Those that are NaN are left out, and `n` says so.
+
+        Args:
+            samples: One number for each replicate, with NaN for one that failed.
+        """
         samples = np.where(np.isfinite(samples), samples, np.nan)
         n = int(np.isfinite(samples).sum())
         value = float(np.nansum(samples) / n) if n else math.nan
@@ -37,7 +55,11 @@ class Estimate:
 
     @classmethod
     def sd(cls, samples: Array) -> "Estimate":
-        """The spread of one number per replicate, with n − 1."""
+        """The spread of one number per replicate, with n − 1.
+
+        Args:
+            samples: One number for each replicate, with NaN for one that failed.
+        """
         deviations = samples - cls.mean(samples).value
         counts = group_sizes(deviations)
         first, second, n = fold(deviations), fold(deviations**2), int(counts.sum())
@@ -49,14 +71,25 @@ class Estimate:
 
     @classmethod
     def statistic(cls, function: Callable[[Array], float | Array], samples: Array) -> "Estimate":
-        """Of any function, which is given a mask of the replicates to use. NaN ones are not."""
+        """Of any function of the replicates.
+
+        Args:
+            function: From a mask of those to use, a number.
+            samples: One number for each replicate, with NaN for one that failed.
+        """
         present, groups = np.isfinite(samples), np.arange(len(samples)) % GROUPS
         without = np.array([function(present & (groups != group)) for group in range(GROUPS)])
         return cls.jackknife(float(function(present)), without, group_sizes(samples))
 
     @classmethod
     def jackknife(cls, value: float, without: Array, counts: Array) -> "Estimate":
-        """From the value with each group left out in turn. `counts` holds the groups' sizes."""
+        """From a figure that is worked out with each of 16 groups left out in turn.
+
+        Args:
+            value: The figure from all of them.
+            without: The same without each group.
+            counts: The groups' sizes.
+        """
         n = int(counts.sum())
         usable = (counts > 0) & np.isfinite(without)
         shares = np.where(usable, (value - without) * (n - counts) / max(n, 1), np.nan)
@@ -64,12 +97,23 @@ class Estimate:
 
     @classmethod
     def of(cls, value: float, shares: Array, n: int) -> "Estimate":
+        """From a figure and what adds to its error.
+
+        Args:
+            value: The figure.
+            shares: What each replicate or group adds.
+            n: The replicates behind it.
+        """
         present = shares[np.isfinite(shares)]
         se = float(present.std(ddof=1) * math.sqrt(len(present))) if len(present) > 1 else math.nan
         return cls(float(value), se, n, shares)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval, from Student's t."""
+        """The confidence interval, from Student's t.
+
+        Args:
+            level: Of the confidence interval, between 0 and 1.
+        """
         from scipy.special import stdtrit
 
         freedom = max(np.isfinite(self.shares).sum() - 1, 1)

@@ -62,9 +62,14 @@ def patch(images: Any, centre: tuple[int, int], side: int) -> Array:
 def observe(present: Any, absent: Any, *, observer: str, width_pixels: float) -> Detection:
     """Train an observer on the even-numbered replicates, and test it on the odd-numbered ones.
 
-    `present` and `absent` are (n, side, side) patches around the lesion, with independent noise.
-    `observer` is "cho" (channelised Hotelling) or "npw" (non-prewhitening), and `width_pixels` is
-    the lesion's diameter.
+    Args:
+        present: Patches with the lesion at their centre, shaped (n, side, side).
+        absent: The same without it, with independent noise.
+        observer: "cho" (channelised Hotelling) or "npw" (non-prewhitening).
+        width_pixels: The lesion's diameter in pixels.
+
+    Returns:
+        An object with `auc`, its `se`, and the curve as `false_positive` and `true_positive`.
     """
     cases = _cases(present, absent, observer, width_pixels)
     template = _template(cases[:, ::2], observer, width_pixels)
@@ -84,6 +89,13 @@ def localise(
     Its template is the patches' middle, less a margin of `search_pixels`. It takes away the mean
     image without the lesion, tries each place within that radius, and reports the best (Gifford et
     al. 2005). A lesion is found when that lies within its radius, or 1.5 pixels if that is more.
+
+    Args:
+        present: Patches with the lesion at their centre, shaped (n, side, side).
+        absent: The same without it, with independent noise.
+        observer: "cho" (channelised Hotelling) or "npw" (non-prewhitening).
+        width_pixels: The lesion's diameter in pixels.
+        search_pixels: The radius of the search.
     """
     from scipy.signal import fftconvolve
 

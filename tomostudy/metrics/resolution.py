@@ -32,6 +32,13 @@ def impulse_response(
     Any method will do. The noise-free data, `sinogram` or else `model.expected(truth)`, gain and
     lose the projection of a small impulse; in a cold pixel they only gain it. A stopping rule is
     held at the iteration where it stops on these data.
+
+    Args:
+        method: A method, a kind such as "mlem", or a table with `kind`.
+        model: A `Model` or a `Projector`.
+        truth: The activity, shaped ([slices,] rows, cols).
+        points_mm: A list of (x, y) or (x, y, z), in mm from the centre.
+        sinogram: The mean counts, if they are not `model.expected(truth)`.
     """
     method, model = prepared(method, model)
     truth = single(truth, model.image_space, "truth")
@@ -60,6 +67,11 @@ def response_fwhm(response: Any, grid: Grid, point_mm: Any) -> tuple[float, ...]
 
     As in NEMA NU 2, the maximum comes from a parabola through three samples and the crossings
     from linear interpolation. A width is NaN if its profile does not fall to half on both sides.
+
+    Args:
+        response: One image, shaped ([slices,] rows, cols).
+        grid: Its `Grid`.
+        point_mm: (x, y) or (x, y, z) in mm from the centre.
     """
     response = np.asarray(response, np.float64)
     if response.shape != grid.shape:
@@ -89,6 +101,14 @@ def beta_for_fwhm(
     """The `beta` at which the mean of the response's widths along x and y is `fwhm_mm`.
 
     The method's own `beta` is ignored. Its other parameters hold, `beta_relative` among them.
+
+    Args:
+        method: A method, a kind such as "mlem", or a table with `kind`.
+        model: A `Model` or a `Projector`.
+        truth: The activity, shaped ([slices,] rows, cols).
+        point_mm: (x, y) or (x, y, z) in mm from the centre.
+        fwhm_mm: The resolution that is wanted.
+        sinogram: The mean counts, if they are not `model.expected(truth)`.
     """
     from scipy.optimize import brentq
 

@@ -82,7 +82,12 @@ class Phantom(Spec):
         return self
 
     def draw(self, grid: Grid, rng: np.random.Generator) -> Drawing:
-        """The object on `grid`, which is `self.grid` or a finer one over the same field."""
+        """The object as a `Drawing`, or as an array of its activity.
+
+        Args:
+            grid: `self.grid`, or a finer one over the same field.
+            rng: The only source of chance for a random phantom.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define draw(self, grid, rng)")
 
     @property
@@ -126,11 +131,19 @@ class Phantom(Spec):
         without: Collection[str] = (),
         energy_kev: float = PET_KEV,
     ) -> Drawing:
-        """The checked drawing on `grid.finer(oversample)`, with spots, scale and extra regions.
+        """The checked `Drawing`, with spots, scale and extra regions.
 
-        The spots named in `without` keep their regions and leave the activity as it was.
-        A random phantom given no `rng` draws the same example every time.
-        Our tissues attenuate as at `energy_kev`. A user's own coefficients stay as they are.
+        Args:
+            oversample: Draw on pixels this many times finer.
+            rng: For a random phantom. With none, it draws the same example every time.
+            without: Spots that keep their regions, and leave the activity as it was.
+            energy_kev: At which our tissues attenuate. A user's own coefficients stay as they are.
+
+        Example:
+            >>> import tomostudy as ts
+            >>> drawing = ts.phantoms.NEMA(size=80).build()
+            >>> float(drawing.activity[drawing.regions["sphere_37mm"]].mean())
+            4.0
         """
         absent = {self.spot(name).name for name in without}
         grid = self._finer(oversample)

@@ -12,25 +12,31 @@ from tomostudy.core.errors import InputError, suggest
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """Images and masks that all have the grid's shape."""
+    """Images and masks that all have the grid's shape.
+
+    Args:
+        activity: Shaped ([slices,] rows, cols).
+        attenuation: In 1/mm, at the study's energy.
+        regions: Boolean masks by name.
+        contrasts: The reference region of each target region.
+        labels: A whole number for each tissue. Spots are not in it.
+        groups: Sets of equal masks by name, for background variability.
+        nominal: For NEMA's figures, by region: its group, and its activity over theirs as it was
+            filled. None asks for the residual.
+        read_in: By region, the mask in which NEMA's figure is read, where that is not the region
+            itself.
+        extruded: Whether a slice was repeated to make this volume.
+    """
 
     activity: Array
     attenuation: Array | None = None
-    """In 1/mm, at the study's energy."""
     regions: dict[str, Array] = field(default_factory=dict)
     contrasts: dict[str, str] = field(default_factory=dict)
-    """The reference region of each target region."""
     labels: Array | None = None
-    """A whole number per tissue, for anatomical priors. Spots are not in it."""
     groups: dict[str, list[Array]] = field(default_factory=dict)
-    """Sets of equal regions, for background variability."""
     nominal: dict[str, tuple[str, float | None]] = field(default_factory=dict)
-    """For NEMA's figures, by region: its group of background regions, and its activity over
-    theirs as it was filled. None asks for the residual in place of the contrast."""
     read_in: dict[str, Array] = field(default_factory=dict)
-    """By region, the mask in which NEMA's figure is read, where that is not the region itself."""
     extruded: bool = False
-    """Whether a slice was repeated to make this volume."""
 
     def resolved(self) -> "Drawing":
         """Without the regions and groups that are too small to hold a pixel's centre."""
@@ -43,7 +49,11 @@ class Drawing:
         return replace(self, regions=regions, read_in=read_in, **kept)
 
     def mapped(self, change: Callable[[Array], Array]) -> "Drawing":
-        """With every image and mask changed alike."""
+        """With every image and mask changed alike.
+
+        Args:
+            change: From one array to another.
+        """
 
         def each(part: Any) -> Any:
             if isinstance(part, dict):
@@ -55,7 +65,12 @@ class Drawing:
         return replace(self, **{k: each(part) for k, part in parts.items() if part is not None})
 
     def has_contrast(self, target: str, reference: str) -> bool:
-        """Whether target/reference − 1 is finite and not 0, so that its recovery has a meaning."""
+        """Whether target/reference − 1 is finite and not 0, so that its recovery has a meaning.
+
+        Args:
+            target: A region's name.
+            reference: Another.
+        """
         inside, around = (self.activity[self.regions[name]].mean() for name in (target, reference))
         return bool(around > 0 and abs(inside - around) > 1e-9 * around)
 

@@ -14,14 +14,19 @@ from tomostudy.scanner.model import Model
 
 @dataclass(frozen=True)
 class Step:
-    """An iterate, with numbers to trace beside it: for each name, one value per replicate."""
+    """An iterate, with numbers to trace beside it: for each name, one value per replicate.
+
+    Args:
+        image: A block shaped (replicates, [slices,] rows, cols).
+        traces: By name, a number for each replicate.
+        errors: By lane, what went wrong for replicates that have no image.
+        remarks: What a reader of the results should be told.
+    """
 
     image: Array
     traces: Mapping[str, Any] = field(default_factory=dict)
     errors: Mapping[int, BaseException] = field(default_factory=dict)
-    """By lane, what went wrong for replicates that have no image."""
     remarks: tuple[str, ...] = ()
-    """What a reader of the results should be told."""
 
 
 class Method(Spec):
@@ -42,11 +47,21 @@ class Method(Spec):
     """The parameters that are a filter's FWHM in mm. One that the pixels cannot carry is named."""
 
     def iterate(self, y: Array, model: Model) -> Iterator[Array | Step]:
-        """Yield blocks of images (replicates, *model.image_shape) for the block of data y."""
+        """Yield blocks of images, shaped (replicates, [slices,] rows, cols), in activity units.
+
+        Args:
+            y: A float32 block of counts, shaped (replicates, ...) with `model.sinogram_shape` after
+                that.
+            model: Their `Model`.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define iterate(self, y, model)")
 
     def check(self, model: Model) -> None:
-        """Raise `InputError`, before any work, if these parameters cannot suit this model."""
+        """Raise `InputError`, before any work, if these parameters cannot suit this model.
+
+        Args:
+            model: The study's `Model`.
+        """
 
     def steps(self) -> int:
         """How many iterates are taken."""

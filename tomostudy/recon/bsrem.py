@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from tomostudy.core.arrays import Array
-from tomostudy.lanes import formulas
+from tomostudy.lanes import blocks, formulas
 from tomostudy.recon.base import Step
 from tomostudy.recon.em import back_projected_ratio, level
 from tomostudy.recon.iterative import OrderedSubsets
@@ -47,11 +47,13 @@ class BSREM(OrderedSubsets, Penalised):
         prior, share = self.prior.given(y, model), self.weight(model) / self.subsets
         inverse = formulas.divide(np.float32(self.subsets), model.sensitivity)
         epsilon = level(model.uniform(y), _EPSILON)
+        # Ahn and Fessler's upper bound: no one pixel need explain more than all the counts.
+        most = formulas.multiply(inverse, blocks.per_lane(formulas.total(y) / self.subsets, x))
         for n in itertools.count():
             alpha = self.relaxation / (1 + self.decay * n)
             for data, part in parts:
                 ratio = back_projected_ratio(x, data, part)
-                terms = part.sensitivity, share, prior.gradient(x), inverse, alpha, epsilon
+                terms = part.sensitivity, share, prior.gradient(x), inverse, alpha, epsilon, most
                 x = _stepped(x, ratio, *terms, over=ratio)
             swinging = _overshooting(x, prior.diagonal(x), inverse, alpha * share / _STEEP)
             yield Step(
@@ -69,8 +71,10 @@ def _stepped(
     inverse: Array,
     alpha: float,
     epsilon: Array,
+    most: Array,
 ) -> Array:
-    return np.maximum(x + alpha * (x + epsilon) * inverse * (ratio - sensitivity - beta * pull), 0)
+    new = x + alpha * (x + epsilon) * inverse * (ratio - sensitivity - beta * pull)
+    return np.minimum(np.maximum(new, 0), most)
 
 
 @formulas.summed

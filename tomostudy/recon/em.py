@@ -66,7 +66,13 @@ class MLEM(Iterative):
 
 
 class OSEM(OrderedSubsets):
-    """Expectation maximisation with ordered subsets."""
+    """Expectation maximisation with ordered subsets.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> ts.recon.OSEM(iterations=4, subsets=8).replace(post_fwhm_mm=5).subsets
+        8
+    """
 
     kind: ClassVar[str] = "osem"
     citation: ClassVar[str] = "Hudson and Larkin 1994"

@@ -35,7 +35,7 @@ class FBP(Method):
     citation: ClassVar[str] = "Ramachandran and Lakshminarayanan 1971"
     takes_negative_bins: ClassVar[bool] = True
 
-    filter: Literal["ramp", "hann"] = "ramp"
+    filter: Literal["ramp", "hann"] = Field(default="ramp", description="its window")
     cutoff: float = Field(default=1.0, gt=0, le=1, description="as a share of Nyquist's frequency")
 
     def check(self, model: Model) -> None:

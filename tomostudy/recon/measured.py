@@ -37,10 +37,24 @@ def negative_bins_notice(count: str, names: str) -> str:
 def reconstruct(
     sinograms: Any, projector: Projector | Model, method: Any, background: Any = None
 ) -> Array:
-    """Reconstruct (..., *sinogram_shape) counts into (..., *image_shape) float32 images.
+    """Reconstruct one sinogram, or a stack of them.
 
-    Pass a `Model` for `projector` to correct for efficiency, attenuation or blur. `background` is
-    a sinogram of expected additive counts, or one for each sinogram.
+    Args:
+        sinograms: Counts shaped as the projector's data, with any leading axes.
+        projector: A `Projector`, or a `Model` with its physics.
+        method: A method, a kind such as "mlem", or a table with `kind`.
+        background: Expected randoms and scatter: a number, a sinogram or a stack.
+
+    Returns:
+        Float32 images in activity units, shaped ([slices,] rows, cols) after the same leading axes.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> phantom = ts.phantoms.Discs(size=32, pixel_mm=4)
+        >>> projector = ts.Projector(ts.Scanner(angles=24, bins=46), phantom.grid)
+        >>> counts = projector.forward(phantom.build().activity)
+        >>> ts.reconstruct(counts, projector, ts.recon.OSEM(iterations=4, subsets=6)).shape
+        (32, 32)
     """
     method = METHODS.build(method)
     model = projector if isinstance(projector, Model) else Model(projector)

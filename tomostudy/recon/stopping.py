@@ -31,7 +31,7 @@ class JRule(Rule):
     kind: ClassVar[str] = "j"
     citation: ClassVar[str] = "Ben Bouallègue, Crouzet and Mariano-Goulart 2013"
 
-    threshold: float = Field(default=1.0, gt=0)
+    threshold: float = Field(default=1.0, gt=0, description="it stops when J falls to this")
 
     def met(self, y: Array, expected: Array) -> Array:
         return j_statistic(y, expected) <= self.threshold

@@ -13,9 +13,15 @@ _SUFFIXES = {"nifti": ".nii.gz", "interfile": ".hv", "npy": ".npy"}
 def export_images(
     results: Results, folder: str | Path | None = None, format: str = "nifti"
 ) -> list[Path]:
-    """Write each setting's mean, SD and bias image, by default into the results' `images/`.
+    """Write each setting's mean, SD and bias image, and `index.csv` with each file's labels.
 
-    `format` is "nifti", "interfile" or "npy". `index.csv` there gives each file's labels.
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        folder: By default, `images/` among the results.
+        format: "nifti", "interfile" or "npy".
+
+    Returns:
+        The images' paths.
     """
     if (suffix := _SUFFIXES.get(str(format).lower())) is None:
         raise InputError(f"format: cannot write {format!r}. {suggest(str(format), _SUFFIXES)}")

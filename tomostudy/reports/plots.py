@@ -38,9 +38,29 @@ def bias_variance(
 ) -> "Axes":
     """Bias against SD along each method's sweep.
 
-    `bias` is "bias_corrected" (the default), "bias", or "mean_bias", which is set against
-    `mean_sd` and is the default where no mean and SD images were kept. `models` draws the same
-    events under every `[model]` together.
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        region: A region of the phantom. "image" is the whole grid.
+        bias: "bias_corrected" (the default), "bias", or "mean_bias". The last is set against
+            `mean_sd`, and is the default where no mean and SD images were kept.
+        models: Draw the same events under every `[model]` together.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> study = ts.Study(
+        ...     counts=1e5,
+        ...     replicates=16,
+        ...     phantom={"kind": "discs", "size": 32},
+        ...     scanner={"angles": 32},
+        ...     methods=["fbp", {"kind": "mlem", "iterations": [10, 30]}],
+        ... )
+        >>> results = ts.run(study, jobs=1, progress=False)
+        >>> ts.reports.bias_variance(results, region="hot").figure.savefig("hot.pdf")
     """
     axes = choosing.bias_axes(choosing.selected(results, labels), region, bias)
     return _trade_off(results, ax, _first(results, labels, *axes), axes, labels if models else None)
@@ -55,7 +75,19 @@ def rms_against_sweep(
     along: str | None = None,
     **labels: Any,
 ) -> "Axes":
-    """Any metric against a swept parameter. Methods with another sweep are level lines."""
+    """Any metric against a swept parameter. Methods with another sweep are level lines.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        region: A region of the phantom. "image" is the whole grid.
+        metric: A name in `summary`, such as "rms" or "contrast".
+        along: The swept parameter. By default, the first.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
+    """
     settings = _first(results, labels, (region, metric))
     known = curves.sweeps(settings)
     along = _among("along", along, list(dict.fromkeys([*known, "method"])))
@@ -72,7 +104,20 @@ def contrast_noise(
     models: bool = False,
     **labels: Any,
 ) -> "Axes":
-    """A region's contrast recovery against the metric `noise`, by default in its reference."""
+    """A region's contrast recovery against noise.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        region: A target. By default, the first spot.
+        noise: A metric. By default `cv`, or the best that was measured.
+        noise_region: Where it is taken. By default, in the target's reference.
+        models: Draw the same events under every `[model]` together.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
+    """
     scenes = choosing.by_scene(choosing.selected(results, labels))
     known = list(dict.fromkeys(r for own in scenes for r in choosing.targets(own[0].scene)))
     region = _among("region", region, known, "Give the phantom a spot or a contrast.")
@@ -91,7 +136,18 @@ def against_counts(
     metric: str = "rms",
     **labels: Any,
 ) -> "Axes":
-    """A metric against the count level, for each method's setting of least RMS error there."""
+    """A metric against the count level, for each method's setting of least RMS error there.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        region: A region of the phantom. "image" is the whole grid.
+        metric: A name in `summary`, such as "rms" or "contrast".
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
+    """
     settings = comparison.having(choosing.selected(results, labels), metric, region)
     along = choosing.count_label(settings)
     first = choosing.series(settings, along)[0]
@@ -107,10 +163,19 @@ def image(
     plane: str = "transaxial",
     **labels: Any,
 ) -> "Axes":
-    """An image of the setting of least RMS error among those chosen, with `region` outlined.
+    """An image of the setting of least RMS error among those chosen.
 
-    `kind` is "mean" (the default), "example", "sd", "bias", "predicted_sd" or "truth". Of a volume,
-    `plane` is "transaxial", "coronal" or "sagittal", through `region` or else the first target.
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        kind: "mean" (the default), "example", "sd", "bias", "predicted_sd" or "truth".
+        region: One to outline.
+        plane: Of a volume: "transaxial", "coronal" or "sagittal", through `region` or else the
+            first target.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
     """
     setting = comparison.leader(_first(results, labels))
     scene, kind = setting.scene, kind or images.usual_kind(setting)
@@ -145,7 +210,21 @@ def profiles(
     along_z: bool = False,
     **labels: Any,
 ) -> "Axes":
-    """Each method's best image of a `kind` along a row, column or z, through `region` if given."""
+    """Each method's best image along a line.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        region: One to pass through.
+        kind: As for `image`.
+        row: The row to run along, counted from the top.
+        column: Or the column, counted from the left.
+        along_z: Run along z, in a volume.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
+    """
     if along_z and (row, column) != (None, None):
         raise InputError("along_z: it runs through a region. Give no row or column.")
     settings = _first(results, labels)
@@ -158,7 +237,17 @@ def profiles(
 def traces(
     results: Results, ax: "Axes | None" = None, *, trace: str | None = None, **labels: Any
 ) -> "Axes":
-    """A figure at every iteration: its mean, and a band that holds 95 % of the replicates."""
+    """A figure at every iteration: its mean, and a band that holds 95 % of the replicates.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        trace: Its name. By default, the first.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
+    """
     settings = _first(results, labels)
     trace = _among("trace", trace, curves.trace_names(settings), "Set traces under [measures].")
     return _plot(results, ax, curves.traces, settings, trace)
@@ -173,9 +262,18 @@ def roc(
     localised: bool = False,
     **labels: Any,
 ) -> "Axes":
-    """The ROC curves for the spot `region`, at each method's setting of greatest area.
+    """The ROC curves for a spot, at each method's setting of greatest area.
 
-    `localised` draws those of the observer that also has to find it.
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        region: The spot. By default, the first under `detect`.
+        observer: "cho" (channelised Hotelling) or "npw" (non-prewhitening).
+        localised: Draw those of the observer that also has to find it.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
     """
     metric = f"{'lroc' if localised else 'auc'}_{_among('observer', observer, ['cho', 'npw'])}"
     spots = [spot for spot, _ in choosing.keys(choosing.selected(results, labels), metric)]
@@ -195,9 +293,19 @@ def distribution(
     reference: str | None = None,
     **labels: Any,
 ) -> "Axes":
-    """Each replicate's value of a metric, at each method's best setting. The default is RMS error.
+    """Each replicate's value of a metric, at each method's best setting.
 
-    With `paired` or a `reference`, each value less that of the reference on the same replicate.
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        region: A region of the phantom. "image" is the whole grid.
+        metric: One that a single image has. By default, the RMS error.
+        paired: Draw each value less the reference's on the same replicate.
+        reference: A method's name. By default the study's `reference`, or else the first.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
     """
     key = _key(results, labels, region, metric)
     settings = _first(results, labels, key)
@@ -225,6 +333,18 @@ def heatmap(
 
     By default it is the first method that has two, and those with the most values. Where further
     keys are swept, a method's are at their best and a scenario's at their first.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        x: The key along x.
+        y: The key along y.
+        region: A region of the phantom. "image" is the whole grid.
+        metric: A name in `summary`, such as "rms" or "contrast".
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
     """
     key = _key(results, labels, region, metric)
     settings = comparison.having(choosing.selected(results, labels), key[1], key[0])
@@ -242,9 +362,16 @@ def heatmap(
 def recovery(
     results: Results, ax: "Axes | None" = None, *, metric: str | None = None, **labels: Any
 ) -> "Axes":
-    """Recovery against the diameter of each sphere or spot, at each method's best setting.
+    """Recovery against the diameter of like spheres or spots, at each method's best setting.
 
-    `metric` is by default the first `recovery_…` that was measured, or else the contrast.
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        metric: By default the first `recovery_…` that was measured, or else the contrast.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
     """
     known = spreads.recoveries(choosing.selected(results, labels))
     metric = metric or _among("metric", None, known, "Give the phantom spheres or spots.")
@@ -257,7 +384,17 @@ def recovery(
 def convergence(
     results: Results, ax: "Axes | None" = None, *, cost: str = "projections", **labels: Any
 ) -> "Axes":
-    """Distance from the maximum against the `cost` so far: "projections" or "seconds"."""
+    """Distance from the maximum against the cost so far.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        cost: "projections" or "seconds".
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
+    """
     if not choosing.having(choosing.selected(results, labels), ("image", "converged")):
         raise InputError("these settings have no distance. Set convergence under [measures].")
     cost = _among("cost", cost, ["projections", "seconds"])
@@ -269,7 +406,17 @@ def convergence(
 def bound(
     results: Results, ax: "Axes | None" = None, *, region: str | None = None, **labels: Any
 ) -> "Axes":
-    """A pixel's SD against its bias gradient along each sweep, over the Cramér-Rao bound."""
+    """A pixel's SD against its bias gradient along each sweep, over the Cramér-Rao bound.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        region: A point of `bound_at_mm`, such as "point 4 4".
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
+    """
     points = [name for name, _ in choosing.keys(choosing.selected(results, labels), "point_sd")]
     region = _among("region", region, points, "Set bound_at_mm under [measures].")
     return _plot(
@@ -286,7 +433,19 @@ def predicted_sd(
     column: int | None = None,
     **labels: Any,
 ) -> "Axes":
-    """Predicted beside simulated SD along a row or column, by default through `region`."""
+    """Predicted beside simulated SD along a row or column, by default through `region`.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+        ax: The Matplotlib Axes to draw on. By default a new pyplot figure is made.
+        region: One to pass through.
+        row: The row to run along, counted from the top.
+        column: Or the column, counted from the left.
+        **labels: Choose settings as `Results.select` does, as in `counts=1e6`.
+
+    Returns:
+        The Axes.
+    """
     if not choosing.having(choosing.selected(results, labels), ("image", "predicted_sd")):
         raise InputError("these settings have no predicted SD. Set predict under [measures].")
     settings = _first(results, labels, ("image", "predicted_sd"))

@@ -21,8 +21,8 @@ from tomostudy.lanes.space import ANGLES, SLICES, Space
 class Grid(Spec):
     """Square pixels, or slices of them, centred on the scanner's axis."""
 
-    shape: tuple[int, ...]
-    pixel_mm: float = Field(default=1.0, gt=0)
+    shape: tuple[int, ...] = Field(description="(rows, cols), or (slices, rows, cols)")
+    pixel_mm: float = Field(default=1.0, gt=0, description="a pixel's width and height")
     slice_mm: float | None = Field(default=None, gt=0, description="default: the pixel size")
 
     @field_validator("shape")

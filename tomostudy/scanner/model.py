@@ -69,11 +69,27 @@ def _checked_map(attenuation: Any, space: Space) -> Factor:
 class Model:
     """A projector with its physics, for one sinogram or a block of them.
 
-    `efficiency` turns activity × mm into counts, `transmission` is exp(−∫μ), and `background` is
-    the expected additive counts. Each is a number, a sinogram, or a stack with one for each
-    replicate. `attenuation` is a map of μ in 1/mm, or a stack of them: for PET it multiplies
-    `transmission`, and for a camera it acts by depth. `labels` is a tissue image for
-    anatomical priors.
+    The first three factors are each a number, a sinogram, or a stack with one for each replicate.
+
+    Args:
+        projector: The geometry.
+        efficiency: Turns activity × mm into counts.
+        transmission: exp(−∫μ) along each line.
+        background: The expected randoms and scatter, in counts.
+        attenuation: A map of μ in 1/mm, or a stack of them. For PET it multiplies `transmission`,
+            and for a camera it acts by depth.
+        detector_fwhm_mm: A Gaussian blur along each view.
+        positron_fwhm_mm: A Gaussian blur of the activity.
+        labels: A tissue image, for anatomical priors and a simulated MR.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> phantom = ts.phantoms.Discs(size=32, pixel_mm=4)
+        >>> projector = ts.Projector(ts.Scanner(angles=24, bins=46), phantom.grid)
+        >>> model = ts.Model(projector, efficiency=2.0, background=0.5)
+        >>> mean = model.expected(phantom.build().activity)
+        >>> mean.shape, float(mean.min())
+        ((24, 46), 0.5)
     """
 
     efficiency: Array = _values_of("efficiency")
@@ -125,12 +141,20 @@ class Model:
 
     @_or_with_gradients
     def forward(self, x: Any) -> Array:
-        """A·x: the expected true counts."""
+        """A·x: the expected true counts.
+
+        Args:
+            x: An image shaped ([slices,] rows, cols) in activity units, or a stack of them.
+        """
         return self._apply(lambda model, block: model.chain.forward(block), x, self._depth)
 
     @_or_with_gradients
     def expected(self, x: Any) -> Array:
-        """A·x + background."""
+        """A·x + background.
+
+        Args:
+            x: An image shaped ([slices,] rows, cols) in activity units, or a stack of them.
+        """
         known, self._foreseen = self._foreseen, None
         if known and np.shape(x) == known[0].shape and np.array_equal(x, known[0]):
             self._tally.projections += 1
@@ -140,11 +164,19 @@ class Model:
 
     @_or_with_gradients
     def back(self, y: Any) -> Array:
-        """Aᵀ·y."""
+        """Aᵀ·y.
+
+        Args:
+            y: Data shaped `sinogram_shape`, or a stack of them.
+        """
         return self._apply(lambda model, y: model.chain.back(y), y, self._depth, to_image=True)
 
     def back_squared(self, y: Any) -> Array:
-        """Σ_i A_ij²·y_i, which is the variance of Aᵀ·y when y holds the variances of the bins."""
+        """Σ_i A_ij²·y_i, which is the variance of Aᵀ·y when y holds the variances of the bins.
+
+        Args:
+            y: Data shaped `sinogram_shape`, or a stack of them.
+        """
         return self._apply(lambda m, y: m.chain.back_squared(y), y, self._depth, to_image=True)
 
     @functools.cached_property
@@ -160,6 +192,9 @@ class Model:
         """The flat image whose projections hold the data's total less the background.
 
         Where noise leaves nothing over, one standard deviation of the total stands in.
+
+        Args:
+            y: Data shaped `sinogram_shape`, or a stack of them.
         """
         data, image = self.data_space, self.image_space
         net = data.total(y - self.background)
@@ -172,7 +207,12 @@ class Model:
         return np.multiply(self.support, image.per_lane(level), out=x)
 
     def split(self, y: Array, subsets: int) -> list[tuple[Array, Self]]:
-        """The data and the model of each subset. Subset k holds angles k, k + subsets, ..."""
+        """The data and the model of each subset. Subset k holds angles k, k + subsets, ...
+
+        Args:
+            y: Data shaped `sinogram_shape`, or a stack of them.
+            subsets: From 1 to the number of angles.
+        """
         if not 1 <= subsets <= (angles := self.data_space.length(ANGLES)):
             raise InputError(f"subsets: must be 1 to the {angles} angles, not {subsets}")
         if subsets == 1:
@@ -186,7 +226,11 @@ class Model:
         return parts
 
     def replicates(self, which: int | slice) -> Self:
-        """A copy, with no shared state, for one replicate of a stack or for a stretch of them."""
+        """A copy, with no shared state, for one replicate of a stack or for a stretch of them.
+
+        Args:
+            which: An index or a slice.
+        """
         part = self._with(
             self.chain.replicates(which), self.factors["background"].replicates(which)
         )
@@ -199,10 +243,19 @@ class Model:
         return part
 
     def with_background(self, background: Any) -> Self:
+        """A copy with another background.
+
+        Args:
+            background: In counts: a number, a sinogram or a stack.
+        """
         return self._with(self.chain, Factor.checked(background, self.data_space, "background"))
 
     def random(self, lanes: int = 1) -> list[np.random.Generator]:
-        """A generator for each lane that depends on its replicate alone."""
+        """A generator for each lane that depends on its replicate alone.
+
+        Args:
+            lanes: How many, which is `len(y)` for a block.
+        """
         seeds = list(self.seeds) or [0]
         return [np.random.default_rng(seeds[min(k, len(seeds) - 1)]) for k in range(lanes)]
 
@@ -211,7 +264,12 @@ class Model:
         return self.chain.matrix().tocsr()
 
     def check_matrix(self, who: str, mend: str) -> None:
-        """Refuse, before any work, what needs `matrix` where that of a volume is too large."""
+        """Refuse, before any work, what needs `matrix` where that of a volume is too large.
+
+        Args:
+            who: What needs it, for the message.
+            mend: What to do instead.
+        """
         blurs = [self.detector_fwhm_mm / (self.data_space.spacing_mm[-1] or 1)] * 2
         blurs += [self.positron_fwhm_mm / (self.image_space.spacing_mm[-1] or 1)] * 2
         if self.image_space.is_volume:
@@ -225,7 +283,11 @@ class Model:
                 )
 
     def check_squares(self, who: str) -> None:
-        """The same for what needs `back_squared`, which takes the matrix only under a blur."""
+        """The same for what needs `back_squared`, which takes the matrix only under a blur.
+
+        Args:
+            who: What needs it, for the message.
+        """
         if len(self.chain.body) > 1:
             mend = "Set detector_fwhm_mm and positron_fwhm_mm to 0 in the model, or take another."
             self.check_matrix(f"with a blur in the model, {who}", mend)
@@ -249,7 +311,11 @@ class Model:
         return LinearOperator(shape, forward, back, forward, np.float32, back)
 
     def foresee(self, x: Array) -> Array:
-        """`expected(x)` for an onlooker: kept for the method's next call, and not counted."""
+        """`expected(x)` for an onlooker: kept for the method's next call, and not counted.
+
+        Args:
+            x: An image shaped ([slices,] rows, cols) in activity units, or a stack of them.
+        """
         spent = self._tally.projections
         expected = self.expected(x)
         self._foreseen, self._tally.projections = (blocks.copy(x), expected), spent
@@ -266,7 +332,12 @@ class Model:
         return self._tally.seconds
 
     def spend(self, projections: float, seconds: float = 0.0) -> None:
-        """Count projections that a method makes by its own means."""
+        """Count projections that a method makes by its own means.
+
+        Args:
+            projections: Each is one forward or back projection of all the data.
+            seconds: Time to add too.
+        """
         self._tally.projections += projections
         self._tally.seconds += seconds
 

@@ -36,6 +36,20 @@ class Projector(Operator):
     `matrix`, dense or scipy sparse and shaped (angles·bins, rows·cols),
     replaces the strip integrals. `support` marks the pixels that are reconstructed: those whose
     centres every angle sees, or those that `matrix` sees at all.
+
+    Args:
+        scanner: A `Scanner` or a `Camera`.
+        grid: The image's `Grid`.
+        matrix: Your own matrix for a slice, dense or sparse, with a row for each bin and a column
+            for each pixel.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> phantom = ts.phantoms.Discs(size=32, pixel_mm=4)
+        >>> projector = ts.Projector(ts.Scanner(angles=24, bins=46), phantom.grid)
+        >>> sinogram = projector.forward(phantom.build().activity)
+        >>> sinogram.shape, projector.back(sinogram).shape
+        ((24, 46), (32, 32))
     """
 
     def __init__(self, scanner: Geometry, grid: Grid, *, matrix: Any = None) -> None:
@@ -73,36 +87,74 @@ class Projector(Operator):
         return self._kind(self)
 
     def forward(self, images: Any) -> Array:
-        """(..., *image_shape) to (..., *sinogram_shape), in float32."""
+        """(..., *image_shape) to (..., *sinogram_shape), in float32.
+
+        Args:
+            images: An image shaped ([slices,] rows, cols) in activity units, or a stack of them.
+
+        Returns:
+            Float32 data in activity × mm, shaped ([tof_bins,] [planes,] angles, bins), or for a
+            camera (angles, [slices,] bins).
+        """
         images = self.domain.checked(images, "images")
         return stacks.through(self.views.forward, images, self.domain, self.range)
 
     def back(self, sinograms: Any) -> Array:
-        """(..., *sinogram_shape) to (..., *image_shape), in float32."""
+        """(..., *sinogram_shape) to (..., *image_shape), in float32.
+
+        Args:
+            sinograms: Data as `forward` gives them, or a stack.
+        """
         sinograms = self.range.checked(sinograms, "sinograms")
         return stacks.through(self.views.back, sinograms, self.range, self.domain)
 
     def back_squared(self, y: Array) -> Array:
+        """As `back`, with each weight squared.
+
+        Args:
+            y: A block of data.
+        """
         return self.views.back_squared(y)
 
     def matrix(self) -> Any:
-        """As a scipy CSR array, with a row for each bin and a column for each pixel."""
+        """As a scipy sparse matrix in mm, with a row for each bin."""
         return self.views.matrix().tocsr()
 
     def subset(self, index: int, count: int) -> Views:
+        """The operator for the angles `index`, `index + count`, and so on.
+
+        Args:
+            index: Which subset, from 0.
+            count: How many subsets there are.
+        """
         return self.views.subset(index, count)
 
     def on_support(self) -> Views:
+        """The operator that leaves out the pixels beyond the support."""
         return self.views.on_support()
 
     def precise(self, x: Array) -> Array:
+        """As `forward`, in float64.
+
+        Args:
+            x: One image.
+        """
         return self.views.precise(x)
 
     def attenuated(self, mu: Factor) -> tuple[Operator, Array | float]:
+        """The operator under a map, and the transmission that is left to multiply by.
+
+        Args:
+            mu: The map, in 1/mm.
+        """
         return self.views.attenuated(mu)
 
     def finer(self, factor: int) -> "Projector":
-        """With no matrix of the user's, and each pixel's side and bin split `factor` times."""
+        """With no matrix of the user's, and each pixel's side and bin split `factor` times.
+
+        Args:
+            factor: How many times finer.
+        """
         if factor == 1 and self.own_matrix is None:
             return self
         split = {"bins": self.scanner.bins * factor, "bin_mm": self.scanner.bin_mm / factor}
@@ -117,7 +169,12 @@ class Projector(Operator):
         return Projector(one, self.grid.plane)
 
     def kept(self, key: Hashable, build: Callable[[], T]) -> T:
-        """Something that takes long to build, built on first use. The least recently used go."""
+        """Something that takes long to build, built on first use. The least recently used go.
+
+        Args:
+            key: What it is known by.
+            build: Makes it the first time.
+        """
         with BUILDING:
             if key not in self._kept:
                 while self._kept and self.nbytes > _KEPT_BYTES:

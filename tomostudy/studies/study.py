@@ -64,6 +64,35 @@ class Study:
 
     Where a file has a table, Python may give a dict or an object: `ts.recon.MLEM(iterations=50)`,
     `ts.recon.MLEM.sweep(iterations=[10, 50])`, `{"kind": my_function, "name": "mine"}`.
+
+    Args:
+        name: The report's title.
+        description: Its first line.
+        seed: Of all random numbers. Default: 0.
+        replicates: Noisy sinograms for each scenario. Default: 64.
+        counts: Expected trues in one sinogram, or a list of such levels.
+        counts_per_bin: Or else the mean prompts in a bin.
+        data: Or else a table of measured sinograms.
+        phantom: A table with `kind`, one of `ts.phantoms`, or a list of them.
+        scanner: A table, a `Scanner` or a `Camera`. Lengths are in mm.
+        physics: A table of the effects to simulate.
+        model: A table of where the reconstruction's model differs from those.
+        methods: A list of tables with `kind`, or of `ts.recon` objects. In a table, a list is
+            swept.
+        measures: A table of what else to measure.
+        reference: The method that others are compared with.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> study = ts.Study(
+        ...     counts=1e5,
+        ...     replicates=16,
+        ...     phantom={"kind": "discs", "size": 32},
+        ...     scanner={"angles": 32},
+        ...     methods=["fbp", {"kind": "mlem", "iterations": [10, 30]}],
+        ... )
+        >>> study
+        <Study 'study': 3 settings × 16 replicates>
     """
 
     def __init__(self, **keys: Any) -> None:
@@ -98,7 +127,22 @@ class Study:
 
     @classmethod
     def load(cls, path: str | Path, **changes: Any) -> "Study":
-        """Read a study file, with some top-level keys replaced. Code that it names is run."""
+        """Read a study file. Code that it names is run.
+
+        Args:
+            path: A TOML file. Paths in it are relative to its folder.
+            **changes: Top-level keys to replace, as in `replicates=8`.
+
+        Example:
+            >>> import pathlib, tomostudy as ts
+            >>> _ = pathlib.Path("study.toml").write_text('''
+            ... counts = 1e5
+            ... phantom = { kind = "discs" }
+            ... scanner = { angles = 64 }
+            ... methods = ["fbp"]''')
+            >>> ts.Study.load("study.toml", replicates=8).replicates
+            8
+        """
         place = Path(path).expanduser().absolute()
         text = files.read_text(place)
         if (words := beyond_ascii(text)) and is_guessed(place.read_bytes()):
@@ -118,7 +162,11 @@ class Study:
         return MappingProxyType(self._given)
 
     def replace(self, **changes: Any) -> "Study":
-        """A copy with some top-level keys replaced."""
+        """A copy with some top-level keys replaced.
+
+        Args:
+            **changes: Their new values. A table is replaced whole.
+        """
         with inputs.reading(self._folder):
             other = Study(**_changed(self._given, changes))
         if changes.keys() <= {"replicates"}:
@@ -142,7 +190,11 @@ class Study:
         return now
 
     def reach_of(self, *parts: Any) -> Describer:
-        """The files and modules that the user's code in these parts of the study depends on."""
+        """The files and modules that the user's code in these parts of the study depends on.
+
+        Args:
+            *parts: Methods, phantoms or measures.
+        """
         with inputs.reading(self._folder):
             (reach := Describer())(parts)
         return reach
@@ -150,7 +202,25 @@ class Study:
     def replay(self, replicate: int, setting: int | None = None, **labels: Any) -> Replay:
         """Run one replicate here, letting any exception through to the debugger.
 
-        Name the setting by its number, or by labels such as `method="mine", counts=1e5`.
+        Args:
+            replicate: Its number, from 0.
+            setting: The setting's number.
+            **labels: Or labels that name one, such as `method="mine", counts=1e5`.
+
+        Returns:
+            An object with the `image`, the `sinogram`, the `truth` and the `model`.
+
+        Example:
+            >>> import tomostudy as ts
+            >>> study = ts.Study(
+            ...     counts=1e5,
+            ...     replicates=16,
+            ...     phantom={"kind": "discs", "size": 32},
+            ...     scanner={"angles": 32},
+            ...     methods=["fbp", {"kind": "mlem", "iterations": [10, 30]}],
+            ... )
+            >>> study.replay(3, method="fbp").image.shape
+            (32, 32)
         """
         found = matching(self.labels, labels) if setting is None else [setting]
         if len(found) != 1 or not 0 <= found[0] < len(self.labels):
@@ -174,7 +244,16 @@ class Study:
         """Images of one setting before any `post`, each with its truth and its sinogram.
 
         Their noise, and any random objects, come from streams that no result of the study uses.
-        Name the setting by labels, such as `method="osem"`. `without` names spots to leave out.
+
+        Args:
+            count: How many.
+            first: The number of the first, to go on from an earlier call.
+            without: Spots to leave out.
+            **labels: Those that name the setting, such as `method="osem"`.
+
+        Returns:
+            An object with the float32 stacks `images`, `truths` and `sinograms`, and a list of
+            `models`.
         """
         rows = [{k: v for k, v in row.items() if not _is_of_post(k)} for row in self.labels]
         found = {repr(rows[k]): k for k in reversed(matching(self.labels, labels))}

@@ -49,11 +49,17 @@ def predicted_sd(
     variance: Any = None,
     form: str | None = None,
 ) -> Array:
-    """The SD of every pixel over replicates, as an image in activity units.
+    """The SD of every pixel of a slice over replicates, as an image in activity units.
 
-    The mean data are `sinogram`, or else `model.expected(truth)`. One noisy `sinogram` in their
-    place gives the plug-in estimate. `variance` is that of the independent bins, by default the
-    data themselves. `form` is one of `forms(method)`, by default the first.
+    Args:
+        method: A method, a kind such as "mlem", or a table with `kind`.
+        model: A `Model` or a `Projector`.
+        truth: The activity, shaped ([slices,] rows, cols).
+        sinogram: Or else the mean counts. One noisy sinogram in their place gives the plug-in
+            estimate.
+        variance: That of the independent bins. By default, the data themselves.
+        form: "exact", "propagated", "fixed-point" or "fourier". By default, the first that suits
+            the method.
     """
     method, model = prepared(method, model)
     if model.image_space.is_volume:

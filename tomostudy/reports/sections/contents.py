@@ -48,7 +48,11 @@ _SECTIONS = {
 
 
 def write(results: Results) -> Path:
-    """Write `report.html`, `figures/` and `tables/` into the results' folder. Gives the page."""
+    """Write `report.html`, `figures/` and `tables/` into the results' folder. Gives the page.
+
+    Args:
+        results: As from `run`, `score` or `Results.open`.
+    """
     alerts = [n.text for n in results.notices if n.kind in ("partial", "failure")]
     opening = comparisons.best_settings(results)
     if cautions := [n.text for n in results.notices if n.text not in alerts]:

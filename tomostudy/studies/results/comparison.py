@@ -30,13 +30,17 @@ _LOWER_IS_BETTER |= {"projections_to_converge", "seconds_to_converge"}
 
 @dataclass(frozen=True)
 class Curve:
-    """One method's settings in one scenario that differ in one number alone, in its order."""
+    """One method's settings in one scenario that differ in one number alone, in its order.
+
+    Args:
+        settings: In the order of that number.
+        along: Its name. None for a setting that stands alone.
+        fixed: The method's other swept parameters.
+    """
 
     settings: list[Setting]
     along: str | None
-    """The parameter that varies. None for a setting that stands alone."""
     fixed: dict[str, Any]
-    """The method's other swept parameters."""
 
     @property
     def name(self) -> str:
@@ -44,7 +48,13 @@ class Curve:
         return f"{method} ({labels.text(self.fixed)})" if self.fixed else method
 
     def at(self, held: Key, level: float, wanted: Key) -> Estimate | None:
-        """The figure `wanted` where `held` has this level. None if the sweep does not reach it."""
+        """One figure at a given value of another. None if the sweep does not reach that.
+
+        Args:
+            held: The region and metric to hold.
+            level: Its value.
+            wanted: The region and metric to give.
+        """
         point = interpolated(self, held, wanted, level)
         return point[0] if point else None
 

@@ -23,7 +23,30 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """`settings` holds every method setting in every scenario, in the order of the study."""
+    """What a study found. Get one from `run`, `score` or `Results.open`.
+
+    `settings` holds every method setting in every scenario, in the order of the study. `scenes`
+    holds the scenarios, and `methods` the methods' names.
+
+    Args:
+        manifest: The contents of the folder's `manifest.json`.
+        folder: Where the results are stored.
+
+    Example:
+        >>> import tomostudy as ts
+        >>> study = ts.Study(
+        ...     counts=1e5,
+        ...     replicates=16,
+        ...     phantom={"kind": "discs", "size": 32},
+        ...     scanner={"angles": 32},
+        ...     methods=["fbp", {"kind": "mlem", "iterations": [10, 30]}],
+        ... )
+        >>> results = ts.run(study, jobs=1, progress=False)
+        >>> results.differences("fbp", best=True).verdict.tolist()
+        ['better']
+        >>> results.one(iterations=30).image("sd").shape
+        (32, 32)
+    """
 
     def __init__(self, manifest: dict[str, Any], folder: Path) -> None:
         self.manifest, self.folder = manifest, folder
@@ -45,7 +68,11 @@ class Results:
 
     @classmethod
     def open(cls, folder: str | Path) -> "Results":
-        """Open a folder, or an earlier study of it by its `store/study-….json`."""
+        """Read stored results. This runs no code of the study.
+
+        Args:
+            folder: A folder of results, or an earlier study of it by its `store/study-….json`.
+        """
         path = Path(folder).expanduser().absolute()
         file = path if path.is_file() else path / store.MANIFEST
         home = file.parent if file.name == store.MANIFEST else file.parent.parent
@@ -67,7 +94,11 @@ class Results:
 
     @staticmethod
     def is_in(folder: str | Path) -> bool:
-        """Whether a study has begun in this folder."""
+        """Whether a study has begun in this folder.
+
+        Args:
+            folder: Any path.
+        """
         return (Path(folder).expanduser() / store.MANIFEST).is_file()
 
     def __repr__(self) -> str:
@@ -83,13 +114,21 @@ class Results:
         return all(s.computed == wanted and s.analysed for s in self.settings)
 
     def select(self, **wanted: Any) -> list[Setting]:
-        """The settings that have these labels, such as `method="mlem", counts=1e5`."""
+        """The settings that have these labels.
+
+        Args:
+            **wanted: Labels, such as `method="mlem", counts=1e5`.
+        """
         return [
             self.settings[k] for k in labels.matching([s.labels for s in self.settings], wanted)
         ]
 
     def one(self, **wanted: Any) -> Setting:
-        """The only setting that has these labels."""
+        """The only setting that has these labels.
+
+        Args:
+            **wanted: Labels, such as `method="mlem", counts=1e5`.
+        """
         found = self.select(**wanted)
         if len(found) != 1:
             examples = "; ".join(labels.text(s.labels) for s in (found or self.settings)[:3])
@@ -99,7 +138,11 @@ class Results:
         return found[0]
 
     def curves(self, **wanted: Any) -> list[comparison.Curve]:
-        """The sweeps among the settings that have these labels."""
+        """The sweeps among the settings that have these labels.
+
+        Args:
+            **wanted: Labels, such as `method="mlem", counts=1e5`.
+        """
         return comparison.curves(self.select(**wanted))
 
     def _table(
@@ -166,7 +209,12 @@ class Results:
         return notices.gathered(self.settings, self.design)
 
     def best(self, metric: str = "rms", region: str = "image") -> list[Setting]:
-        """In each scenario, each method's best setting."""
+        """In each scenario, each method's best setting.
+
+        Args:
+            metric: A name in `summary`, such as "rms" or "contrast".
+            region: A region of the phantom. "image" is the whole grid.
+        """
         return [
             comparison.best(c, metric, region)
             for c in comparison.by_method(self.settings, metric, region)
@@ -184,6 +232,16 @@ class Results:
         """Each setting, or each method's `best`, less the reference method's best setting.
 
         Differences are paired. The verdict is `tie` where the interval holds zero.
+
+        Args:
+            reference: A method's name. By default the study's `reference`, or else the first.
+            metric: A name in `summary`, such as "rms" or "contrast".
+            region: A region of the phantom. "image" is the whole grid.
+            best: Take only each method's best setting.
+            level: Of the confidence interval, between 0 and 1.
+
+        Returns:
+            A row for each, with `difference, se, low, high, verdict`.
         """
         rows = comparison.differences(
             self.settings, self._reference(reference), metric, region, best, level
@@ -196,6 +254,15 @@ class Results:
         """Each setting less the same one under the first `[model]`, paired on the same events.
 
         With `best`, each side takes the method's setting of least RMS error under its own model.
+
+        Args:
+            metric: A name in `summary`, such as "rms" or "contrast".
+            region: A region of the phantom. "image" is the whole grid.
+            best: Take only each method's best setting.
+            level: Of the confidence interval, between 0 and 1.
+
+        Returns:
+            A table as from `differences`.
         """
         rows = comparison.between_models(self.settings, metric, region, best, level)
         return self._table(rows, ["reference", "region", "metric", "value", *comparison.VERDICT])
@@ -215,6 +282,15 @@ class Results:
 
         By default `at` is three values that the most sweeps reach. Nothing is extrapolated: a sweep
         that does not reach a value has the verdict `out of range`.
+
+        Args:
+            metric: A name in `summary`, such as "rms" or "contrast".
+            match: The metric to hold equal.
+            at: Its values, in its own units.
+            region: A region of the phantom. "image" is the whole grid.
+            match_region: Where it is taken. By default, in `region`.
+            reference: A method's name. By default the study's `reference`, or else the first.
+            level: Of the confidence interval, between 0 and 1.
         """
         import pandas as pd
 
@@ -229,7 +305,13 @@ class Results:
     def replicates_needed(
         self, precision: float = 0.01, metric: str = "rms", region: str = "image"
     ) -> "pd.DataFrame":
-        """The replicates that would bring the standard error to `precision` times the value."""
+        """The replicates that would bring the standard error to `precision` times the value.
+
+        Args:
+            precision: A share, such as 0.01 for 1 %.
+            metric: A name in `summary`, such as "rms" or "contrast".
+            region: A region of the phantom. "image" is the whole grid.
+        """
         if not precision > 0:
             raise InputError(f"precision: must be above 0, such as 0.01 for 1 %, not {precision}")
         rows = []

@@ -15,7 +15,13 @@ from tomostudy.studies.store.record import decoded
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A scenario as it was stored. For a random phantom, its images are those of replicate 0."""
+    """A scenario as it was stored. For a random phantom, its images are those of replicate 0.
+
+    Args:
+        labels: Its columns in the summary.
+        counts: The least and the most expected trues.
+        setup: Its phantom, grid, scanner, physics and model.
+    """
 
     labels: dict[str, Any]
     counts: tuple[float, float]
@@ -67,7 +73,11 @@ class Scene:
         return decoded(self._read()["header"])["contrasts"]
 
     def diameter_mm(self, region: str) -> float:
-        """As a spot or its name states it, or else that of a disc or sphere of its size."""
+        """As a spot or its name states it, or else that of a disc or sphere of its size.
+
+        Args:
+            region: A region of the phantom. "image" is the whole grid.
+        """
         spots = {spot["name"]: spot["diameter_mm"] for spot in self.setup.phantom.get("spots", ())}
         if region in spots:
             return spots[region]

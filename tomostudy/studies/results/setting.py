@@ -26,7 +26,14 @@ if TYPE_CHECKING:
 
 
 class Setting:
-    """One method with fixed parameters in one scenario. Its arrays are read when asked for."""
+    """One method with fixed parameters in one scenario. Its arrays are read when asked for.
+
+    Args:
+        number: Its place in `Results.settings`, which is where to get one.
+        scene: Its scenario.
+        design: The stored study.
+        album: The stored arrays.
+    """
 
     def __init__(self, number: int, scene: Scene, design: Manifest, album: Album) -> None:
         entry, store = design.settings[number], album.store
@@ -91,10 +98,21 @@ class Setting:
         return self._outline[1]
 
     def estimate(self, metric: str, region: str = "image") -> Estimate:
+        """One figure of merit, with its standard error.
+
+        Args:
+            metric: A name in `summary`, such as "rms" or "contrast".
+            region: A region of the phantom. "image" is the whole grid.
+        """
         return self._found(self.estimates, metric, region)
 
     def values(self, metric: str, region: str = "image") -> Array:
-        """One number for each replicate, with NaN for those that failed."""
+        """One number for each replicate, with NaN for those that failed.
+
+        Args:
+            metric: A name in `summary`, such as "rms" or "contrast".
+            region: A region of the phantom. "image" is the whole grid.
+        """
         return self._found(self.rows().columns, metric, region)
 
     def distances(self) -> Array:
@@ -102,9 +120,11 @@ class Setting:
         return self._rows().columns["image", "rms"]
 
     def image(self, kind: str | int = "mean") -> Array:
-        """`example`, `mean`, `sd`, `bias`, `truth`, `predicted_sd` or `predicted_sd_<form>`.
+        """An image shaped ([slices,] rows, cols), in activity units.
 
-        With `images = "all"`, a number gives that replicate's image.
+        Args:
+            kind: "example", "mean", "sd", "bias", "truth", "predicted_sd" or "predicted_sd_<form>".
+                With `images = "all"`, a number gives that replicate's.
         """
         if not isinstance(kind, str):
             return self._of_replicate(operator.index(kind))
@@ -189,6 +209,7 @@ class Setting:
         return estimates.detections(self.rows().patches, self._measures, self.scene, True)
 
     def rows(self) -> Rows:
+        """What is stored of each replicate: its figures, its failure, and any patches."""
         rows = self._rows()
         return replace(rows, columns=estimates.meaningful(rows.columns, self.scene))
 
