@@ -21,10 +21,7 @@ from tomostudy.lanes.kernels.vectors import load, multiply_add, splat, store
 WORKLOADS = {"W1": (128, 64, 50), "W2": (230, 200, 15)}
 """Pixels a side (and bins), angles, and the iterations to time."""
 
-GOALS = {"torch CSR, block": 3, "scipy CSR, one at a time": 15}
-
-CHECKED = 5
-"""The iterations after which the peers' images must equal ours."""
+GOALS = {"torch CSR, block": 4, "scipy CSR, one at a time": 15}
 
 DENSE_ROUNDS = 10_000_000
 LANES = 64 if has_wide_registers() else 16
@@ -60,10 +57,10 @@ def against_peers(name: str, model: ts.Model, y: Any, iterations: int) -> None:
         "tomostudy, one sinogram": (ours, 1),
         **peers.available(model),
     }
-    truth = ours(y, CHECKED)
+    truth = ours(y, iterations)
     for peer, (solve, count) in solvers.items():
         same = truth[:count]
-        gap = np.linalg.norm(solve(y[:count], CHECKED) - same) / np.linalg.norm(same)
+        gap = np.linalg.norm(solve(y[:count], iterations) - same) / np.linalg.norm(same)
         if not gap < 1e-3:
             sys.exit(f"{peer} gives other images on {name}: they differ by {gap:.1e}")
 
@@ -82,7 +79,7 @@ def against_peers(name: str, model: ts.Model, y: Any, iterations: int) -> None:
     for peer in list(each)[2:]:
         show(f"faster than {peer}", each[peer] / each["tomostudy"], "×", GOALS.get(peer, 0))
     alone = each["scipy CSR, one at a time"] / each["tomostudy, one sinogram"]
-    show("one sinogram alone, faster than scipy", alone, "×", 1)
+    show("one sinogram alone, faster than scipy", alone, "×", 4)
     peak = 4 * LANES * DENSE_ROUNDS / times["dense"]
     show("dense float32 peak, in 1e9 multiply-adds a second", peak / 1e9)
     show(

@@ -65,7 +65,7 @@ def main(scratch: Path) -> None:
     show("its projections alone", alone, "s")
     show("on one core", one, "s")
     show("on two cores", two, "s")
-    show("one core, over its projections alone", one / alone, "×", most=1.6)
+    show("one core, over its projections alone", one / alone, "×", most=1.25)
     show("two cores, faster than one", one / two, "×", 1.6)
 
 

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from tomostudy.core import limits
 from tomostudy.core.arrays import Array
 from tomostudy.scanner.effects import Factor
+from tomostudy.scanner.folded import Folded
 from tomostudy.scanner.geometry import shadow
 from tomostudy.scanner.operator import Operator
 from tomostudy.scanner.rays import Rays
@@ -56,10 +57,15 @@ class Views(Operator):
         return self.entries / self.count
 
     def forward(self, x: Array) -> Array:
-        return self._stored.forward(x)
+        return self._suiting(x).forward(x)
 
     def back(self, y: Array) -> Array:
-        return self._stored.back(y)
+        return self._suiting(y).back(y)
+
+    def _suiting(self, block: Array) -> Rays | Folded:
+        """Plain strips have symmetries, which fill the lanes that one replicate leaves empty."""
+        alone = len(block) == 1 and type(self) is Views and self.projector.own_matrix is None
+        return self._folded if alone else self._stored
 
     def subset(self, index: int, count: int) -> Self:
         first, space = self.index + index * self.count, self.range.subset(index, count)
@@ -100,7 +106,7 @@ class Views(Operator):
             return own[(angles[:, None] * bins + np.arange(bins)).ravel()].T.tocsr()
         return strips.transposed_matrix(self.scanner, self.grid.plane, self.pixels, angles)
 
-    def _matrices_kept(self, key: int, build: Callable[[], Any]) -> Any:
+    def _matrices_kept(self, key: Hashable, build: Callable[[], Any]) -> Any:
         def checked() -> Any:
             limits.check_memory(
                 self.projector.build_bytes,
@@ -114,7 +120,7 @@ class Views(Operator):
     def _but(self, **changes: Any) -> Self:
         other = copy.copy(self)
         vars(other).update(changes)
-        for name in ("_stored", "_surviving"):
+        for name in ("_stored", "_folded", "_surviving"):
             vars(other).pop(name, None)
         return other
 
@@ -126,3 +132,14 @@ class Views(Operator):
             return [Rays(self.strips(p), self.grid.shape, (len(p), bins)) for p in parts]
 
         return self._matrices_kept(self.count, build)[self.index]
+
+    @functools.cached_property
+    def _folded(self) -> Folded:
+        def build() -> list[Folded]:
+            theta, bins = self.scanner.theta, self.scanner.bins
+            parts = [
+                np.arange(k, len(theta), self.count) for k in range(min(self.count, len(theta)))
+            ]
+            return [Folded(self.strips(p), self.pixels, theta[p], bins) for p in parts]
+
+        return self._matrices_kept(("folded", self.count), build)[self.index]

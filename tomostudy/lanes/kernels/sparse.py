@@ -70,6 +70,13 @@ def interleave(
             offsets[place] = offset
 
 
+@kernel
+def pick(values: Array, places: Array, out: Array) -> None:
+    """out = values[places], unchecked."""
+    for k in range(len(places)):
+        out[k] = values[places[k]]
+
+
 @inline
 def _weight(weights: Array, entry: int, squared: bool) -> Any:
     weight = weights[np.uint64(entry)]
