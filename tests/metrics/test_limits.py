@@ -126,6 +126,13 @@ def test_a_rule_that_cannot_work_is_refused(entry, words):
         study(methods=PCG | entry)
 
 
+def test_a_post_filter_does_not_sway_a_rule():
+    entry = PCG | {"beta": [0.1, 0.3, 1, 3, 10, 30], "by": "gcv", "post_fwhm_mm": [0, 20]}
+    sharp, smooth = run(study(methods=entry, counts=3e4)).settings
+    np.testing.assert_array_equal(sharp.values("best_beta"), smooth.values("best_beta"))
+    assert (sharp.values("rms") != smooth.values("rms")).all()
+
+
 def test_the_bound_is_hero_s_and_a_linear_method_s_gradient_is_exact():
     one = study(**RANDOMS).replay(0)
     (_, fisher), active = dense(one), one.truth > 0

@@ -3,6 +3,7 @@
 import functools
 import itertools
 
+import nibabel
 import numpy as np
 import pytest
 from hypothesis import given
@@ -293,6 +294,82 @@ def test_a_guide_from_a_file_is_watched_and_checked(tmp_path):
         study(methods={"kind": "kem", "iterations": 9}, phantom={"activity": GUIDE, "pixel_mm": 4})
 
 
+@pytest.mark.parametrize(
+    "entry",
+    [
+        lambda file: {"kind": "kem", "guide": file},
+        lambda file: {"kind": "map", "beta": 1, "prior": {"kind": "bowsher", "guide": file}},
+        lambda file: {"kind": "osl", "beta": 0.1, "prior": {"kind": "rdp", "kappa": file}},
+        lambda file: {"kind": "osl", "beta": 0.1, "prior": {"kind": "gamma", "mode": file}},
+    ],
+)
+def test_the_header_of_a_parameter_s_file_must_suit_the_phantom(entry, tmp_path):
+    image = 1 + np.random.default_rng(0).random((16, 16))
+    for name, mm in (("own.nii", 4), ("fine.nii", 2)):
+        ts.files.write_image(tmp_path / name, image, pixel_mm=mm)
+    moved = nibabel.load(tmp_path / "own.nii")
+    affine = moved.affine + np.outer([80, 0, 0, 0], [0, 0, 0, 1])
+    nibabel.save(nibabel.Nifti1Image(moved.get_fdata(), affine), tmp_path / "moved.nii")
+
+    def with_file(name):
+        method = entry(tmp_path / name) | {"iterations": 3}
+        return run(study(methods=method, phantom={"file": str(tmp_path / "own.nii")}))
+
+    fitting = with_file("own.nii")
+    assert fitting.settings[0].n == 20 and "mm apart" not in str(fitting.notices)
+    assert "80 mm apart" in str(with_file("moved.nii").notices)
+    with pytest.raises(ts.InputError, match="pixels are 2 mm, but the image's are 4 mm"):
+        with_file("fine.nii")
+
+
+def test_the_paragraph_tells_what_the_guide_was():
+    guide = {"lesions": [True, False], "shift_x_mm": 4}
+    methods = [
+        {"kind": "kem", "iterations": 2, "guide": guide},
+        {"kind": "map", "iterations": 2, "beta": 1, "prior": "bowsher", "solver": "svrg"},
+    ]
+    text = run(study(methods=methods)).methods_paragraph()
+    assert "without any lesions, shifted by 4 mm along x." in text and "neighbours 9" in text
+    assert "guide of map was an MR simulated from the true tissues, with any lesions." in text
+    assert "Ehrhardt" in text and "False" not in text
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ({"kind": "svrg"}, 'solver = "svrg"'),
+        ({"kind": "bowsher"}, "It is a prior"),
+        ({"kind": "kem", "by": "gcv"}, "sweep of beta"),
+        ({"kind": "kem", "guide": {"shift_x_mm": 400}}, "over half of the field"),
+        ({"kind": "osl", "beta": 1, "prior": {"kind": "weak-membrane", "annealing": 2}}, "only"),
+    ],
+)
+def test_a_setting_that_would_do_nothing_is_refused(entry, words):
+    with pytest.raises(ts.InputError, match=words):
+        study(methods=entry | {"iterations": 2})
+
+
+@pytest.mark.parametrize("count", [2, 4, 20])
+def test_the_objective_of_a_stack_is_that_of_each_member(count):
+    (_, model, _), rng = problem(), np.random.default_rng(0)
+    x = rng.random((count, SIDE, SIDE), np.float32)
+    y = rng.poisson(model.expected(x)).astype(np.float32)
+    method = MAP(prior="data-weighted", beta=1, iterations=1)
+    each = [method.objective(x[k : k + 1], y[k : k + 1], model)[0] for k in range(count)]
+    np.testing.assert_allclose(method.objective(x, y, model), each, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("prior", "counts", "beta"),
+    [("gamma", 1e6, 1), ("gamma", 1e4, 10), ("thin-plate", 1e4, 10), ("huber", 1e3, 100)],
+)
+def test_svrg_is_stable_where_the_prior_is_stiff(prior, counts, beta):
+    entry = {"kind": "map", "solver": ["svrg", "pcg"], "prior": prior, "beta": beta}
+    keys = {"phantom": {"kind": "hoffman", "size": 32}, "scanner": {"angles": 48}, "counts": counts}
+    svrg, pcg = run(study(methods=entry | {"iterations": 60}, replicates=8, **keys)).settings
+    np.testing.assert_allclose(svrg.values("rms"), pcg.values("rms"), rtol=0.05)
+
+
 def test_each_random_object_has_its_own_guide():
     methods = [
         {"kind": "kem", "iterations": 9},
@@ -325,6 +402,7 @@ def test_weights_from_the_data_are_the_likelihood_s_curvature():
 
 
 NEW = [
+    MAP(iterations=20, beta=0.1, solver="svrg", prior="gamma"),
     *(MAP(iterations=20, beta=0.5, solver=solver) for solver in ("svrg", "gem", "sage")),
     *(
         MAP(iterations=20, beta=0.5, solver="gem", prior=p)

@@ -45,7 +45,7 @@ def run(
     out = needed(out)
     results = api.run(study, out, jobs=jobs, scheduler=scheduler, report=report, prune=prune)
     for notice in results.notices:
-        if notice.kind in ("sweep-end", "clamped"):
+        if notice.kind in ("sweep-end", "clamped", "unconverged"):
             say(f"note: {notice}")
     if any((out / "store").glob("study-*.json")):
         say("note: the folder also keeps earlier versions of this study. --prune deletes them.")

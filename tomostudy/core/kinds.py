@@ -24,6 +24,8 @@ class Family(Generic[S]):
         self.adapt = adapt
         self.members: dict[str, type[S]] = {}
         self.aliases: dict[str, str] = {}
+        self.hints: dict[str, str] = {}
+        """What to write for a word that users may take for a kind."""
         self._yielding: set[str] = set()
 
     def register(self, *classes: type[S], yielding: bool = False) -> None:
@@ -61,8 +63,8 @@ class Family(Generic[S]):
             return plugins.load(points[word])
         if own := own or self.aliases.get(word):
             return self.members[own]
-        known = [*self.members, *points]
-        raise InputError(f"unknown {self.noun} kind {kind!r}. {suggest(word, known)}")
+        hint = self.hints.get(word) or suggest(word, [*self.members, *points])
+        raise InputError(f"unknown {self.noun} kind {kind!r}. {hint}")
 
 
 def kind_of(cls: type[Spec]) -> str:

@@ -112,6 +112,9 @@ class Phantom(Spec):
         """What a study's reader should know of these parameters: the text, and a notice's kind."""
         return ()
 
+    def _check_beside(self, key: str, centre_mm: tuple[float, ...] | None) -> None:
+        """Warn if a header puts another image elsewhere. A drawn phantom has no such place."""
+
     def spot(self, name: str) -> Spot:
         spots = {spot.name: spot for spot in self.spots}
         if name not in spots:

@@ -41,9 +41,9 @@ Source = Annotated[
 ]
 
 
-def _check_places(images: dict[str, files.Image], pixel_mm: float) -> None:
+def _check_places(centres: dict[str, Any], pixel_mm: float) -> None:
     """Images are laid over each other pixel by pixel, so say if their headers put them apart."""
-    placed = [(key, image.centre_mm) for key, image in images.items() if image.centre_mm]
+    placed = [(key, centre) for key, centre in centres.items() if centre]
     for key, centre in placed[1:]:
         first, reference = placed[0]
         shift = [a - b for a, b in zip(centre, reference, strict=False)]  # z, if both have one
@@ -93,6 +93,7 @@ class FromFile(Phantom):
     _said: dict[str, str] = PrivateAttr()
     _grid: Grid = PrivateAttr()
     _drawing: Drawing = PrivateAttr()
+    _centres: dict[str, Any] = PrivateAttr()
 
     @field_validator("uptake", mode="before")
     @classmethod
@@ -133,8 +134,13 @@ class FromFile(Phantom):
             )
         else:
             self._grid = self._stacked(Grid(shape=shape, pixel_mm=pixel_mm))
-        _check_places(images, self._grid.pixel_mm)
+        self._centres = {name: image.centre_mm for name, image in images.items()}
+        _check_places(self._centres, self._grid.pixel_mm)
         self._drawing = self._assemble(key, {name: each.values for name, each in images.items()})
+
+    def _check_beside(self, key: str, centre_mm: tuple[float, ...] | None) -> None:
+        own = next(filter(None, self._centres.values()), None)
+        _check_places({"the phantom": own, key: centre_mm}, self._grid.pixel_mm)
 
     @property
     def grid(self) -> Grid:

@@ -23,6 +23,10 @@ from tomostudy.recon.stopping import JRule, Rule
 
 METHODS.register(FBP, MLEM, OSEM, OSL, EMS, SatoPML, SatoEMS, IIF, NEGML, AML, MAP, RAMLA, PWLS)
 METHODS.register(BSREM, KEM, ART, Sieves, Images, Command, yielding=True)
+for _solver in ("pcg", "svrg", "gem", "ica", "sage", "depierro"):
+    METHODS.hints[_solver] = f'Write kind = "map" and solver = "{_solver}".'
+for _prior in (*priors.PRIORS.members, *priors.PRIORS.aliases):
+    METHODS.hints[_prior] = f'It is a prior: write prior = "{_prior}" in "map", "bsrem" or "osl".'
 
 __all__ = [
     "AML",

@@ -74,3 +74,7 @@ class Method(Spec):
     def predicted_forms(self) -> tuple[str, ...]:
         """The forms in which its SD can be predicted, the cheapest accurate one first."""
         return ()
+
+    def _sources(self) -> list[str]:
+        """What to cite beside `citation`, for these parameters."""
+        return []

@@ -38,6 +38,9 @@ class Guide(Spec):
             raise InputError("guide: lesions: only a simulated MR can leave them out")
         if self.shift_z_mm and not model.image_space.is_volume:
             raise InputError("guide: shift_z_mm: a slice has no z")
+        moves = (self.shift_z_mm, self.shift_y_mm, self.shift_x_mm)[-len(model.image_shape) :]
+        if any(np.abs(moves) > np.multiply(model.image_shape, model.grid.spacing_mm) / 2):
+            raise InputError("guide: the shift is over half of the field. It is in mm.")
 
     def images(self, model: Model) -> Array:
         """A float32 stack: one image for all replicates, or one for each of a random phantom."""
@@ -58,7 +61,7 @@ class Guide(Spec):
         """Moved by linear interpolation, and with the Rician noise of a magnitude image."""
         from scipy.ndimage import shift
 
-        image = image.astype(float)
+        image = np.array(image, float)
         moves = (self.shift_z_mm, -self.shift_y_mm, self.shift_x_mm)[-image.ndim :]
         if any(moves):
             image = shift(image, np.divide(moves, model.grid.spacing_mm), order=1, mode="nearest")

@@ -13,12 +13,18 @@ from tomostudy.core.kinds import kind_of
 from tomostudy.core.spec import ours
 from tomostudy.lanes.space import ANGLES
 from tomostudy.recon import conjugate, coordinate, depierro, gem, svrg, whole
+from tomostudy.recon.base import Step
 from tomostudy.recon.penalised import Penalised
 from tomostudy.recon.priors import Prior
 from tomostudy.scanner.model import Model
 
 _NEEDS = dict.fromkeys(("pcg", "svrg", "gem"), "energy")
 _NEEDS |= dict.fromkeys(("depierro", "ica", "sage"), "curvature")
+_SOURCES = {
+    "svrg": "Ehrhardt, Kereta and Schramm 2025",
+    "gem": "Hebert and Leahy 1989",
+    "sage": "Fessler and Hero 1995",
+}
 
 
 def check_pair(prior: Prior, solver: str, name: str) -> None:
@@ -44,11 +50,12 @@ class MAP(Penalised):
     citation: ClassVar[str] = "Leahy and Qi 1998"
 
     solver: Literal["depierro", "pcg", "svrg", "gem", "ica", "sage"] = Field(
-        default="depierro", description="pcg gives the maximum itself, and svrg nears it soonest"
+        default="depierro", description="pcg gives the maximum itself, and svrg nears it by subsets"
     )
     subsets: int | None = Field(default=None, ge=1, description="of svrg; default: about 25")
 
     _added: ClassVar[tuple[str, ...]] = ("subsets",)
+    _anneals: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _suited(self) -> Self:
@@ -64,23 +71,27 @@ class MAP(Penalised):
         if self.solver in ("ica", "sage"):
             whole.check(model, f"solver {self.solver!r}", "Use 'pcg' or 'depierro'.")
 
+    def _sources(self) -> list[str]:
+        return [_SOURCES[self.solver]] if self.solver in _SOURCES else []
+
     def predicted_forms(self) -> tuple[str, ...]:
         return self._forms(smooth=self.solver == "depierro")
 
-    def iterate(self, y: Array, model: Model) -> Iterator[Array]:
+    def iterate(self, y: Array, model: Model) -> Iterator[Array | Step]:
         x, prior, beta = self.first(y, model), self.prior.given(y, model), self.weight(model)
         x = np.maximum(x, 0)  # the user's start may have negative pixels
         if self.solver == "svrg" and isinstance(self.start, str) and self.start == "uniform":
             x = svrg.warmed(x, y, model, self._subsets(model))
             yield x
         for easier, count in prior._stages():
-            for x in itertools.islice(self._ascend(x, y, model, easier, beta), count):  # noqa: B020
+            for made in itertools.islice(self._ascend(x, y, model, easier, beta), count):
+                x = made.image if isinstance(made, Step) else made
                 yield x
         yield from self._ascend(x, y, model, prior, beta)
 
     def _ascend(
         self, x: Array, y: Array, model: Model, prior: Prior, beta: Array
-    ) -> Iterator[Array]:
+    ) -> Iterator[Array | Step]:
         if self.solver == "pcg":
             return conjugate.ascend(x, self.fit(y), model, prior, beta)
         if self.solver == "svrg":

@@ -1,14 +1,17 @@
 """The parameters and the objective that penalised methods share."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from tomostudy.core.arrays import Array
+from tomostudy.core.errors import InputError
+from tomostudy.lanes import blocks
 from tomostudy.recon.fits import Fit, Poisson
 from tomostudy.recon.iterative import Iterative
 from tomostudy.recon.priors import PRIORS, Prior, Quadratic
+from tomostudy.scanner import stacks
 from tomostudy.scanner.model import Model
 
 _CONVERGED = 100
@@ -20,6 +23,8 @@ class WithPrior(Iterative):
 
     prior: Prior = Field(default_factory=Quadratic, description="default: quadratic")
 
+    _anneals: ClassVar[bool] = False
+
     @field_validator("prior", mode="before")
     @classmethod
     def _prior(cls, entry: Any) -> Prior:
@@ -28,6 +33,8 @@ class WithPrior(Iterative):
     def check(self, model: Model) -> None:
         super().check(model)
         self.prior.check(model)
+        if not self._anneals and any(self.prior._stages()):
+            raise InputError("prior: annealing: only the method 'map' anneals. Leave it out.")
 
 
 class WithBeta(Iterative):
@@ -73,9 +80,19 @@ class Penalised(WithBeta, WithPrior):
         if not self.prior.provides("energy"):
             return np.full(len(x), np.nan)
         spent = model.projections
-        energy = self.prior.given(y, model).energy(x)
+        energy = self._energy(x, y, model)
         model.spend(spent - model.projections)
         return self.fit(y).value(model.foresee(x)) - self.weight(model).ravel() * energy
+
+    def _energy(self, x: Array, y: Array, model: Model) -> Array:
+        """A prior that reads the data keeps its weights in a block, so stacks go by blocks."""
+        if len(x) in (1, blocks.FULL) or len(y) != len(x):
+            return self.prior.given(y, model).energy(x)
+        energy = np.empty(len(x))
+        for run in stacks.runs(len(x), model.image_space.lanes):
+            prior = self.prior.given(blocks.padded(y[run]), model.replicates(run))
+            energy[run] = prior.energy(blocks.padded(x[run]))[: run.stop - run.start]
+        return energy
 
 
 def mean_sensitivity(model: Model) -> Array:

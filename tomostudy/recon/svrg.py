@@ -10,6 +10,7 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.lanes import formulas
+from tomostudy.recon.base import Step
 from tomostudy.recon.em import em_update, level, negligible
 from tomostudy.recon.fits import Poisson
 from tomostudy.recon.priors import Prior
@@ -28,6 +29,7 @@ _EPSILON = 1e-2
 """Of the mean activity. It lets a pixel leave zero."""
 
 _ROUNDING = 1e-6
+_TOO_LONG = "svrg's last steps lowered the objective and were taken back. Take the solver 'pcg'."
 
 
 def usual_subsets(angles: int) -> int:
@@ -49,32 +51,41 @@ def warmed(x: Array, y: Array, model: Model, subsets: int) -> Array:
 
 def ascend(
     x: Array, y: Array, model: Model, prior: Prior, beta: Array, subsets: int
-) -> Iterator[Array]:
+) -> Iterator[Step]:
     """x ← max(0, x + α·P·(M·(∇Lₖ(x) − ∇Lₖ(x̃)) + ∇L(x̃) − β·∇U(x))), with x̃ the snapshot.
 
     P = x/(s + 1.5·x·β·diag ∇²U). An iterate is an epoch: each subset once, in a shuffled order.
-    A replicate whose objective fell since the last snapshot has its α halved.
+    A replicate whose objective fell goes back to its last snapshot, and has its α halved.
     """
     parts, order = model.split(y, subsets), np.random.default_rng(0)
     epsilon, each = level(model.uniform(y), _EPSILON), model.image_space.per_lane
-    caution, last = np.ones(len(x)), np.full(len(x), -np.inf)
+    caution, last, kept = np.ones(len(x)), np.full(len(x), -np.inf), list[Array]()
     for epoch in itertools.count():
         if epoch % _EPOCHS == 0:
             ratios, likelihood = _snapshot(x, parts)
-            whole = sum(ratios[1:], ratios[0]) - model.sensitivity
             penalty = beta.ravel() * prior.energy(x)
-            fell = likelihood - penalty < last - _ROUNDING * (abs(likelihood) + abs(penalty))
-            caution, last = np.where(fell, caution / 2, caution), likelihood - penalty
-        alpha = each(_STEP * caution / (1 + _DECAY * epoch))
-        scale = _preconditioner(
-            x, epsilon, model.sensitivity, _SAFETY * beta, prior.diagonal(x), alpha
-        )
+            rounding = _ROUNDING * np.nan_to_num(abs(likelihood) + abs(penalty), posinf=0)
+            fell = ~(likelihood - penalty >= last - rounding) & (epoch > 0)
+            if fell.any():
+                pairs = zip(kept, [x, *ratios], strict=True)
+                x, *ratios = (formulas.choose(each(fell), old, new) for old, new in pairs)
+            caution, last = caution / (1 + fell), np.where(fell, last, likelihood - penalty)
+            kept, whole = [x, *ratios], sum(ratios[1:], ratios[0]) - model.sensitivity
+        alpha, lifted = each(_STEP * caution / (1 + _DECAY * epoch)), x + epsilon
         for k in order.permutation(subsets):
             data, part = parts[k]
             ratio = part.back(formulas.divide(data, part.expected(x)))
+            scale = _preconditioner(
+                lifted, model.sensitivity, _SAFETY * beta, _stiffness(prior, x), alpha
+            )
             terms = ratios[k], float(subsets), whole, beta, prior.gradient(x), scale
             x = _stepped(x, ratio, *terms, over=ratio)
-        yield x
+        yield Step(x, remarks=(_TOO_LONG,) if fell.any() else ())
+
+
+def _stiffness(prior: Prior, x: Array) -> Array | float:
+    """diag ∇²U is half of the separable bound for pairs, and too little for a wider stencil."""
+    return prior.curvature(x) / 2 if prior.provides("curvature") else prior.diagonal(x)
 
 
 def _snapshot(x: Array, parts: list[tuple[Array, Model]]) -> tuple[list[Array], Array]:
@@ -89,9 +100,8 @@ def _snapshot(x: Array, parts: list[tuple[Array, Model]]) -> tuple[list[Array], 
 
 @formulas.pixelwise
 def _preconditioner(
-    x: Array, epsilon: Array, sensitivity: Array, beta: Array, diagonal: Array, alpha: Array
+    lifted: Array, sensitivity: Array, beta: Array, diagonal: Array, alpha: Array
 ) -> Array:
-    lifted = x + epsilon
     return np.where(sensitivity > 0, alpha * lifted / (sensitivity + lifted * beta * diagonal), 0)
 
 

@@ -67,7 +67,7 @@ class RelativeDifference(Local):
         kappa = ours(self, "kappa") if self._kappa is None else self._kappa
         if isinstance(kappa, str):
             raise InputError("kappa = 'data' has no weights yet. Use prior.given(y, model).")
-        return None if kappa is None else kappa.astype(np.float32, copy=False)
+        return None if kappa is None else np.asarray(kappa, np.float32)
 
     def _summed(self, plain: formulas.Compiled, weighted: formulas.Compiled, x: Array) -> Array:
         if (kappa := self._weights()) is None:

@@ -6,6 +6,7 @@ from tomostudy.reports.document.items import Item
 from tomostudy.reports.figures import curves
 from tomostudy.reports.sections import tables
 from tomostudy.reports.sections.pictures import BARS, sheet
+from tomostudy.studies.design import labels
 from tomostudy.studies.results import Results, Setting
 
 
@@ -42,7 +43,7 @@ def beta(results: Results) -> list[Item]:
         if (best := oracle(setting)) and best is not setting:
             cells["Over that at the best β"] = setting.estimates[RMS] / best.estimates[RMS]
         rows.append(tables.row(setting, cells))
-    caption = f"The mean of the β that each replicate chose, and the error with it. {names.UNNAMED}"
+    caption = f"The arithmetic mean of the β that replicates chose, and the error. {names.UNNAMED}"
     return tables.table(results, "chosen-beta", caption, rows)
 
 
@@ -53,9 +54,13 @@ def bound(results: Results) -> list[Item]:
     if not results.design.measures.bound_at_mm:
         return []
     caption = (
-        "One pixel's SD against the norm of its bias gradient, along each sweep. No estimator can "
-        f"enter the grey area. {BARS}"
+        "One pixel's SD against the norm of its bias gradient, along each sweep. The norm is "
+        "linearised about noise-free data. Where that holds, no estimator enters the grey area. "
+        f"{BARS}"
     )
+    if doubted := [s for s in results.settings if s.doubts and s.bounds()]:
+        which = "; ".join(labels.text(setting.labels) for setting in doubted[:4])
+        caption += f" In doubt are {len(doubted)} of the settings, such as: {which}."
     keys = choosing.keys(results.settings, "bias_gradient", "point_sd", "sd_bound")
     return [
         *sheet(results, "bound", caption, curves.against_bound, each),

@@ -10,7 +10,7 @@ from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, suggest, under, warn
 from tomostudy.lanes.space import TIMING
 from tomostudy.metrics.observers import search_pixels
-from tomostudy.recon import Command, Images, rebin
+from tomostudy.recon import Command, Images, given, rebin
 from tomostudy.scanner.geometry import shadow
 from tomostudy.scanner.physics import Assumed
 from tomostudy.studies.compute import converging, corrections, pairing, simulate
@@ -80,6 +80,11 @@ def whole(study: Described) -> None:
             regions += _setup(study, setup, scenario.labels["phantom"])
         _measures(study, scenario)
         _estimates(setup)
+        if setup.physics.live(scenario.counts[1]) < 1e-12:
+            raise InputError(
+                "physics: dead time leaves no counts. dead_time_us is in microseconds, and "
+                "duration_s in seconds."
+            )
         if setup.measured:
             _measured(study, setup, setup.measured)
     with under("measures"):
@@ -160,6 +165,8 @@ def _setup(study: Described, setup: Setup, name: str) -> list[str]:
         with under(fixed.where):
             for method in fixed.candidates:
                 rebin.check(method, model)
+                for key, header in given.headers(method):
+                    setup.phantom._check_beside(f"{fixed.name}: {key}", header.centre_mm)
     return list(drawing.regions)
 
 
@@ -210,9 +217,13 @@ def _convergence(study: Described, setup: Setup) -> None:
     )
     with under("measures: convergence"):
         if setup.phantom.random or not any(converging.applies(f.first) for f in study.methods):
-            raise InputError("it needs one object, and a method with a prior and a beta above 0")
-        if name not in regions or not subject.truth[regions[name]].any():
-            raise InputError(f"{name!r} is no region with activity. {suggest(name, regions)}")
+            raise InputError(
+                "it needs one object, and a method with a beta above 0 and a prior that has an "
+                "energy, as 'tv' and 'median' have not"
+            )
+        active = [key for key, mask in regions.items() if subject.truth[mask].any()]
+        if name not in active:
+            raise InputError(f"{name!r} is no region with activity. {suggest(name, active)}")
 
 
 def _bound(measures: Measures, setup: Setup) -> None:

@@ -7,8 +7,10 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.core.fingerprint import digest, plain
+from tomostudy.core.spec import ours
 from tomostudy.lanes import blocks, formulas
 from tomostudy.recon import Method, choosing
+from tomostudy.recon.running import outcomes
 from tomostudy.studies.compute.made import BlockImages
 from tomostudy.studies.compute.simulate import Block
 from tomostudy.studies.design.methods import FixedMethod
@@ -66,8 +68,13 @@ class Panel:
         return choosing.Judge(self.data.y, self.data.model(), self.rules)
 
     def evidence(self, method: Method, image: Array) -> choosing.Evidence:
-        if (key := digest(plain(method))) not in self.found:
-            self.found[key] = self.judge.evidence(method, image)
+        """Rules judge the solver's own image, before any filter or `post`."""
+        late = {"post_fwhm_mm": 0.0} | ({"post": None} if ours(method, "post") else {})
+        bare = method.model_copy(update=late)
+        if (key := digest(plain(bare))) not in self.found:
+            if method.post_fwhm_mm or "post" in late:
+                image = next(outcomes([bare], self.data.y, self.data.model())).image
+            self.found[key] = self.judge.evidence(bare, image)
         return self.found[key]
 
 

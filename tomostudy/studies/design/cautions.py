@@ -179,6 +179,9 @@ def _idle_switches(setups: Sequence[Setup]) -> Cautions:
         s.assumed.transmission == "known" for s in setups
     ):
         yield "transmission_counts changes nothing while model.transmission is 'known'.", "model"
+    scanned = [s.assumed for s in setups if s.assumed.transmission != "known"]
+    if scanned and not any(assumed.attenuation for assumed in scanned):
+        yield "model.transmission changes nothing while model.attenuation is false.", "model"
     windows = any(s.physics.scatter_handling != "known" for s in setups)
     if windows and not simulated["scatter"]:
         yield "scatter_handling changes nothing, since [physics] has no scatter_fraction.", "model"

@@ -57,6 +57,8 @@ def fixed_methods(entries: Any) -> list[FixedMethod]:
             best, variants = _words(table.pop("best", [])), sweeps.expand(table, cls)
             if {*rules} - {"truth"} and best not in ([], ["beta"]):
                 raise InputError('by: a rule chooses beta alone. Write best = "beta".')
+            if rules and not best and "beta" not in variants[0][1]:
+                raise InputError("by: it picks from a sweep of beta, and this method has none")
             expanded[where] = (
                 rules,
                 (cls, name or kind_of(cls), best or (["beta"] if rules else []), variants),

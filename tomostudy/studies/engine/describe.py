@@ -13,6 +13,7 @@ from tomostudy.core.spec import Spec
 from tomostudy.core.version import __version__
 from tomostudy.metrics.subject import Subject
 from tomostudy.phantoms.base import life_size
+from tomostudy.recon import Guide
 from tomostudy.studies.compute import simulate
 from tomostudy.studies.design.measured import Measured
 from tomostudy.studies.design.measures import Measures
@@ -106,8 +107,8 @@ def _method(fixed: FixedMethod) -> dict[str, Any]:
     return {
         "name": fixed.name,
         "summary": summary,
-        "citations": _citations(fixed.first),
-        "parameters": plain(fixed.first),
+        "citations": _citations(fixed.first) + fixed.first._sources(),
+        "parameters": _parameters(fixed.first),
         "swept": list(fixed.swept),
         "bounds": _bounds(fixed.first),
         "best": {
@@ -117,6 +118,16 @@ def _method(fixed: FixedMethod) -> dict[str, Any]:
         "by": fixed.by,
         "target_fwhm_mm": fixed.target_fwhm_mm,
     }
+
+
+def _parameters(spec: Spec) -> dict[str, Any]:
+    """A guide and how it is used are told even where they are the defaults."""
+    fields, found = dict(spec), plain(spec)
+    if isinstance(fields.get("guide"), Guide):
+        found |= {k: plain(fields[k]) for k in ("guide", "neighbours", "sigma") if k in fields}
+    if isinstance(fields.get("prior"), Spec):
+        found["prior"] = _parameters(fields["prior"])
+    return dict(found)
 
 
 def _bounds(spec: Spec) -> dict[str, list[float]]:

@@ -180,10 +180,11 @@ def _cautions(own: Sequence[Setting]) -> Iterator[Notice]:
         )
     ends = {s: s.estimates.get(("image", "converged")) for s in own}
     if short := [s for s, share in ends.items() if share and 0 < share.value < 1]:
+        more = f", and {len(short) - 1} more" if len(short) > 1 else ""
         yield Notice(
             "unconverged",
             f"{name} met the criteria of convergence in only some replicates "
-            f"({labels.text(short[0].labels)}), so its cost reads low. Raise iterations.",
+            f"({labels.text(short[0].labels)}{more}), so its cost reads low. Raise iterations.",
         )
     if own[0].details.uses_truth:
         chosen = own[0].details.best

@@ -42,6 +42,7 @@ def written(design: Manifest, settings: Sequence[Setting]) -> str:
         *opening,
         *acquisition.sentences(design, settings),
         f"The methods were {listed(_methods(design.methods), separator='; ')}.",
+        *_guides(design.methods),
         *_fbp(design.methods, setups),
         *_rebinning(design.methods, setups),
         *_outside(design.methods),
@@ -129,6 +130,29 @@ def _phantom(name: str, setup: StoredSetup) -> str:
     return f"{name} ({'; '.join(facts)})"
 
 
+def _guide(method: StoredMethod) -> str:
+    """In words, or "" for a method that has none."""
+    tables = (method.parameters, method.parameters.get("prior"))
+    guided = [t for t in tables if isinstance(t, dict) and t.get("kind") in ("kem", "bowsher")]
+    if not guided:
+        return ""
+    guide = guided[0].get("guide", {})
+    shows = "with" if guide.get("lesions", True) else "without"
+    simulated = f"an MR simulated from the true tissues, {shows} any lesions"
+    shifts = [f"{mm:g} mm along {axis}" for axis in "xyz" if (mm := guide.get(f"shift_{axis}_mm"))]
+    return (
+        ("a supplied image" if guide.get("image") else simulated)
+        + (f", shifted by {listed(shifts)}" if shifts else "")
+        + (f", with {100 * guide['noise']:g} % Rician noise" if guide.get("noise") else "")
+    )
+
+
+def _guides(methods: list[StoredMethod]) -> Iterable[str]:
+    for name in dict.fromkeys(method.name for method in methods):
+        if guides := dict.fromkeys(filter(None, (_guide(m) for m in methods if m.name == name))):
+            yield f"The guide of {name} was {'; or '.join(guides)}."
+
+
 def _fbp(methods: list[StoredMethod], setups: Sequence[StoredSetup]) -> Iterable[str]:
     if any(method.parameters.get("kind") == "fbp" for method in methods):
         if any(getattr(s.scanner, "tof_fwhm_ps", None) and s.model.tof for s in setups):
@@ -151,7 +175,7 @@ def _methods(methods: list[StoredMethod]) -> Iterable[str]:
         own = [method for method in methods if method.name == name]
         facts = []
         outside = own[0].parameters.get("kind") in ("images", "command")
-        unsaid = (*UNSAID, *(_PLUMBING if outside else ()))
+        unsaid = (*UNSAID, *(_PLUMBING if outside else ()), *(["guide"] if _guide(own[0]) else []))
         for key in {key: None for m in own for key in m.parameters if key not in unsaid}:
             chosen = [value for method in own for value in method.best.get(key, ())]
             tuned = [m for m in own if key == "beta" and m.target_fwhm_mm]

@@ -34,8 +34,9 @@ _EFFECTS = {
     "randoms_fraction": "{} uniform randoms per true",
 }
 _TRANSMISSION = {
-    "ratio": "its ratio to a blank scan",
-    "reconstructed": "a penalised reconstruction (Erdoğan and Fessler 1999)",
+    "ratio": "its ratio to a blank scan {m.blank_ratio:g} times as long",
+    "reconstructed": "a penalised reconstruction (Erdoğan and Fessler 1999; beta "
+    "{m.transmission_beta:g}) against a blank scan {m.blank_ratio:g} times as long",
 }
 _SWITCHES = {
     "attenuation": "attenuation",
@@ -238,9 +239,14 @@ def _estimates(setups: list[StoredSetup]) -> Iterable[str]:
     if scans := [m for m in models if m.attenuation and m.transmission != "known"]:
         counts = listed((counted(m.transmission_counts or 0) for m in scans), "or")
         some = "" if len(scans) == len(models) else "In some scenarios, "
+        ways = [
+            _TRANSMISSION[m.transmission].format(m=m)
+            + (f", both filtered to {mm:g} mm" if m.transmission == "ratio" and mm else "")
+            for m, mm in ((m, m.transmission_fwhm_mm) for m in scans)
+        ]
         text = (
             f"{some}each replicate's attenuation came from its own transmission scan of {counts} "
-            f"counts, as {listed((_TRANSMISSION[m.transmission] for m in scans), 'or')}."
+            f"counts, as {listed(ways, 'or')}."
         )
         yield text[0].upper() + text[1:]
     if estimated := [m for m in models if m.scatter and m.scatter_estimate != "known"]:

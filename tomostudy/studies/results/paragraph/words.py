@@ -24,6 +24,9 @@ def worded(value: Any) -> str:
     if isinstance(value, dict):
         if "sha256" in value:
             return "supplied"
-        rest = [f"{k} {worded(v)}" for k, v in value.items() if k not in UNSAID and v is not None]
+        said = {k: v for k, v in value.items() if k not in UNSAID and v is not None}
+        if value.get("kind") == "bowsher":
+            said.pop("guide", None)  # it has a sentence of its own
+        rest = [f"{k} {worded(v)}" for k, v in said.items()]
         return str(value.get("kind", "")) + (f" with {', '.join(rest)}" if rest else "")
     return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
