@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its ndimage is loaded on first use
 
 from tomostudy import Array, InputError, StudyWarning, files
 from tomostudy.papers.base import Keys
@@ -126,14 +126,14 @@ def _without_air(activity: Array) -> tuple[Array, float]:
         return activity, 0.0
     if ceiling > top / 2:
         raise InputError("its border is as active as its middle, so no head can be found in it.")
-    parts, _ = ndimage.label(ndimage.binary_fill_holes(activity > ceiling))
+    parts, _ = scipy.ndimage.label(scipy.ndimage.binary_fill_holes(activity > ceiling))
     return activity * (parts == 1 + np.argmax(np.bincount(parts.ravel())[1:])), level
 
 
 def tissues(activity: Array) -> Array:
     """Labels by activity: Otsu's threshold parts grey from white matter, and fluid is fainter."""
     top = np.percentile(activity[activity > _FAINT * activity.mean()], 95)
-    head = ndimage.binary_fill_holes(activity > _FAINT * top)
+    head = scipy.ndimage.binary_fill_holes(activity > _FAINT * top)
     values = np.sort(np.minimum(activity[head & (activity > _FAINT * top)], top))
     if values[-1] - values[0] < _FAINT * top:
         raise InputError("it is uniform, so grey and white matter cannot be told apart.")
@@ -155,7 +155,7 @@ def _placed(spots: list[Keys], white: Array, pixel_mm: float) -> list[Keys]:
     """Each at a pixel's centre, so that it holds the number of pixels that the paper gives."""
     across = (np.arange(len(white)) - (len(white) - 1) / 2) * pixel_mm
     x, y = np.meshgrid(across, -across)
-    width, found = ndimage.distance_transform_edt(white), list[Keys]()
+    width, found = scipy.ndimage.distance_transform_edt(white), list[Keys]()
     for spot in spots:
         free = width.copy()
         for other in found:  # a ring reaches as far again as its spot

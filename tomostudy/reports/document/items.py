@@ -1,7 +1,6 @@
 """The figures and tables of a page, each of which is also written as files."""
 
 import base64
-import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,21 +24,24 @@ class Picture:
     caption: str
     draw: Callable[[], "Figure"]
 
-    def write(self, folder: Path, stem: str) -> dict[str, Any]:
-        """Write PNG and PDF, and give what the page shows."""
-        png = io.BytesIO()
+    def save(self, folder: Path, stem: str) -> float:
+        """Write PNG and PDF, and give the width in inches."""
         with style.styled():
             figure = self.draw()
             figure.set_dpi(style.DPI)
             if engine := figure.get_layout_engine():
                 engine.execute(figure)
                 figure.set_layout_engine(None)  # or else each file would cost a layout and a draft
-            figure.savefig(png, format="png")
+            figure.savefig(folder / "figures" / f"{stem}.png")
             figure.savefig(folder / "figures" / f"{stem}.pdf", metadata={"CreationDate": None})
-        (folder / "figures" / f"{stem}.png").write_bytes(png.getvalue())
+        return figure.get_figwidth()
+
+    @staticmethod
+    def saved(folder: Path, stem: str, width: float) -> dict[str, Any]:
+        """What the page shows."""
         return {
-            "png": base64.b64encode(png.getvalue()).decode(),
-            "width": round(145 * figure.get_figwidth()),
+            "png": base64.b64encode((folder / "figures" / f"{stem}.png").read_bytes()).decode(),
+            "width": round(145 * width),
             "files": [f"figures/{stem}.{suffix}" for suffix in ("png", "pdf")],
         }
 

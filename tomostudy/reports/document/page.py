@@ -1,12 +1,13 @@
 """Writes sections as one self-contained HTML file, with each figure and table beside it."""
 
 import contextlib
+import functools
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tomostudy.reports.document import text
+from tomostudy.reports.document import sharing, text
 from tomostudy.reports.document.items import Item, Picture, Section, Table
 from tomostudy.studies.results import csv
 from tomostudy.studies.store import replacing
@@ -26,7 +27,8 @@ def write_page(
     """`alerts` stand above everything else. `tidy` removes the files of the page before."""
     import jinja2
 
-    folder, stems, written = path.parent, set[tuple[type, str]](), []
+    folder, stems = path.parent, set[tuple[type, str]]()
+    pictures: list[tuple[Picture, str, dict[str, Any]]] = []
 
     def prepared(item: Item) -> dict[str, Any]:
         if isinstance(item, Picture | Table):
@@ -35,12 +37,18 @@ def write_page(
                 stem, number = f"{text.slug(item.name)}-{(number + 1)}", number + 1
             stems.add((type(item), stem))
             (folder / ("figures" if isinstance(item, Picture) else "tables")).mkdir(exist_ok=True)
-            shown = item.write(folder, stem)
-            written.extend(shown["files"])
-            return {"kind": type(item).__name__, "caption": item.caption, **shown}
+            shown = {"kind": type(item).__name__, "caption": item.caption}
+            if isinstance(item, Table):
+                return shown | item.write(folder, stem)
+            pictures.append((item, stem, shown))
+            return shown
         return {"kind": type(item).__name__, "content": item}
 
     parts = [(s.title, text.slug(s.title), [*map(prepared, s.items)]) for s in sections if s.items]
+    widths = sharing.widths([functools.partial(p.save, folder, stem) for p, stem, _ in pictures])
+    for (_, stem, shown), width in zip(pictures, widths, strict=True):
+        shown |= Picture.saved(folder, stem, width)
+    written = [file for _, _, items in parts for item in items for file in item.get("files", ())]
     loader = jinja2.PackageLoader("tomostudy.reports.document")
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     template = templates.get_template("page.html")
