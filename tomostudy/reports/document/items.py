@@ -1,6 +1,7 @@
 """The figures and tables of a page, each of which is also written as files."""
 
 import base64
+import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,22 @@ from tomostudy.studies.results import csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+@contextlib.contextmanager
+def _bare_fonts() -> Iterator[None]:
+    """A PDF places its glyphs itself, and cutting down a font's layout tables is most of its cost.
+
+    Matplotlib has no setting for this. If fontTools renames its default, saving is only slower.
+    """
+    from fontTools.subset import Options
+
+    usual = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*usual, "GSUB", "GPOS", "GDEF", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = usual
 
 
 @dataclass(frozen=True)
@@ -33,7 +50,8 @@ class Picture:
                 engine.execute(figure)
                 figure.set_layout_engine(None)  # or else each file would cost a layout and a draft
             figure.savefig(folder / "figures" / f"{stem}.png")
-            figure.savefig(folder / "figures" / f"{stem}.pdf", metadata={"CreationDate": None})
+            with _bare_fonts():
+                figure.savefig(folder / "figures" / f"{stem}.pdf", metadata={"CreationDate": None})
         return figure.get_figwidth()
 
     @staticmethod
