@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-all lint bench
+.PHONY: demo test test-all lint bench docs
 
 demo: .venv/.installed
 	test -f out/demo.toml || $(BIN)/tomostudy new out/demo.toml
@@ -20,6 +20,11 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The gallery keeps its results in build/docs. Every page is read again, so no warning is missed.
+docs: .venv/.installed-docs
+	rm -rf docs/api build/docs/html
+	$(BIN)/sphinx-build -M html docs build/docs -E -W --keep-going
 
 # Peers that are not installed are skipped. To have them all: .venv/bin/pip install -e '.[bench]'
 # and set TOMOSTUDY_STIR and TOMOSTUDY_PYTOMOGRAPHY, as docs/performance.md says.
@@ -42,4 +47,8 @@ $(BIN)/python:
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e '.[dev]'
+	touch $@
+
+.venv/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[docs]'
 	touch $@
