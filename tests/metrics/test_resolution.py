@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from study_kit import run, study
 
 from tomostudy import Grid, InputError, Model, Projector, Scanner, reconstruct
 from tomostudy.metrics.resolution import beta_for_fwhm, impulse_response, response_fwhm
@@ -126,3 +127,32 @@ def test_mistakes_are_named(truth, points, message):
 def test_a_method_with_no_beta_is_refused():
     with pytest.raises(InputError, match="mlem has no beta"):
         beta_for_fwhm(MLEM(iterations=5), PROJECTOR, TRUTH, (0, 0), 8)
+
+
+BLURRED = {"physics": {"detector_fwhm_mm": 12}, "model": {"detector_fwhm_mm": [12, 0]}}
+CAMERA = {"kind": "spect", "angles": 24, "radius_mm": 200, "collimator": "lehr"}
+AT_CENTRE = {"resolution_at_mm": [[2, 2]]}
+
+
+@pytest.mark.parametrize(
+    "keys", [BLURRED, {"scanner": CAMERA, "model": {"collimator": [True, False]}}]
+)
+def test_fbp_s_resolution_is_the_scanner_s_whatever_blur_is_modelled(keys):
+    told, untold = run(study(**keys, measures=AT_CENTRE, replicates=2)).settings
+    widths = [s.estimate("resolution_mm", "point 2 2").value for s in (told, untold)]
+    assert widths[0] > 10 and widths[1] == pytest.approx(widths[0], rel=1e-3)
+
+
+def test_an_impulse_is_summed_over_the_timing_bins_that_the_model_lacks():
+    timed = {"scanner": {"angles": 12, "tof_fwhm_ps": 300}, "model": {"tof": False}}
+    keys = {"measures": AT_CENTRE, "replicates": 2, "methods": {"kind": "mlem", "iterations": 9}}
+    summed, plain = (run(study(**keys, **more)).settings[0] for more in (timed, {}))
+    widths = [s.estimate("resolution_mm", "point 2 2").value for s in (summed, plain)]
+    assert widths[0] == pytest.approx(widths[1], rel=1e-2)
+
+
+def test_no_beta_sharpens_beyond_a_blur_that_the_model_leaves_out():
+    method = {"kind": "map", "solver": "pcg", "iterations": 30, "target_fwhm_mm": 8}
+    keys = BLURRED | {"model": {"detector_fwhm_mm": 0}, "measures": AT_CENTRE, "replicates": 2}
+    (setting,) = run(study(**keys, methods=method)).settings
+    assert "no beta gives 8 mm" in " ".join(setting.notes)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,13 @@ _STRIDES = 6
 
 
 def impulse_response(
-    method: Any, model: Projector | Model, truth: Any, points_mm: Any, *, sinogram: Any = None
+    method: Any,
+    model: Projector | Model,
+    truth: Any,
+    points_mm: Any,
+    *,
+    sinogram: Any = None,
+    scan: Callable[[Array], Array] | None = None,
 ) -> Array:
     """∂(image)/∂(activity of a pixel) for each (x, y[, z]) in `points_mm`: an image for each.
 
@@ -39,6 +46,8 @@ def impulse_response(
         truth: The activity, shaped ([slices,] rows, cols).
         points_mm: A list of (x, y) or (x, y, z), in mm from the centre.
         sinogram: The mean counts, if they are not `model.expected(truth)`.
+        scan: From an image to its trues, where the real scanner differs from `model`: for example
+            another model's `forward`.
     """
     method, model = prepared(method, model)
     truth = single(truth, model.image_space, "truth")
@@ -51,7 +60,7 @@ def impulse_response(
 
     impulses = np.zeros((len(pixels), *model.image_shape), np.float32)
     impulses[np.arange(len(pixels)), *pixels.T] = 1
-    shadows = model.forward(impulses)
+    shadows = np.array([scan(one) for one in impulses]) if scan else model.forward(impulses)
     room = np.divide(y, shadows, out=np.full(shadows.shape, np.inf), where=shadows > 0)
     up = (_STEP * _levels(truth)[*pixels.T]).astype(np.float32)
     most = np.minimum(truth[*pixels.T], room.min(axis=model.data_axes) / 2)
@@ -97,6 +106,7 @@ def beta_for_fwhm(
     fwhm_mm: float,
     *,
     sinogram: Any = None,
+    scan: Callable[[Array], Array] | None = None,
 ) -> float:
     """The `beta` at which the mean of the response's widths along x and y is `fwhm_mm`.
 
@@ -109,6 +119,8 @@ def beta_for_fwhm(
         point_mm: (x, y) or (x, y, z) in mm from the centre.
         fwhm_mm: The resolution that is wanted.
         sinogram: The mean counts, if they are not `model.expected(truth)`.
+        scan: From an image to its trues, where the real scanner differs from `model`: for example
+            another model's `forward`.
     """
     from scipy.optimize import brentq
 
@@ -127,7 +139,7 @@ def beta_for_fwhm(
         """Zero when near enough. A response that has no width, or has diverged, is too wide."""
         if log not in tried:
             trial = method.replace(beta=guess * math.exp(log))
-            response = impulse_response(trial, model, truth, [point_mm], sinogram=y)[0]
+            response = impulse_response(trial, model, truth, [point_mm], sinogram=y, scan=scan)[0]
             width = sum(response_fwhm(response, model.grid, point_mm)[:2]) / 2
             tried[log] = width if np.abs(response).max() < 1.5 else math.nan
         ratio = math.log(tried[log] / fwhm_mm)

@@ -1,5 +1,6 @@
 """What is worked out from noise-free data: resolution, the β that gives one, and predicted SD."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, listening
 from tomostudy.recon import Images
+from tomostudy.scanner.physics import Assumed
 from tomostudy.studies.compute import simulate
 from tomostudy.studies.compute.made import described
 from tomostudy.studies.design.measures import Measures
@@ -16,7 +18,10 @@ from tomostudy.studies.design.scenario import Scenario
 from tomostudy.studies.store.record import encoded
 
 _betas, _bounds = simulate.Recent(256), simulate.Recent(16)
-_UNSETTLED = " Raise iterations, or choose a point that has activity."
+_UNSETTLED = (
+    " The method may be unconverged or far from linear there, as a median filter is, or the point"
+    " may have no activity."
+)
 
 
 def tuned(fixed: FixedMethod, scenario: Scenario, measures: Measures) -> FixedMethod:
@@ -29,10 +34,20 @@ def tuned(fixed: FixedMethod, scenario: Scenario, measures: Measures) -> FixedMe
         imaged, acquisition, model = simulate.noise_free(scenario)
         goal = (tuning_point(measures), float(fixed.target_fwhm_mm or 0))
         mean = simulate.as_modelled(scenario.setup, acquisition.mean()[0])
-        return beta_for_fwhm(fixed.first, model, imaged.truth, *goal, sinogram=mean)
+        return beta_for_fwhm(
+            fixed.first, model, imaged.truth, *goal, sinogram=mean, scan=_scan(scenario)
+        )
 
     beta = _betas.get((scenario.key, fixed.key, tuning_point(measures)), search)
     return replace(fixed, candidates=(fixed.first.model_copy(update={"beta": beta}),))
+
+
+def _scan(scenario: Scenario) -> Callable[[Array], Array] | None:
+    """An impulse passes through the simulated physics, whatever the methods are told."""
+    if (setup := scenario.setup).is_exact:
+        return None
+    *_, real = simulate.noise_free(replace(scenario, setup=replace(setup, assumed=Assumed())))
+    return lambda image: simulate.as_modelled(setup, real.forward(image))
 
 
 def tuning_point(measures: Measures) -> tuple[float, ...]:
@@ -76,7 +91,7 @@ def analyse(fixed: FixedMethod, scenario: Scenario, measures: Measures) -> dict[
         method = tuned(fixed, scenario, measures).first
         if points:
             responses = resolution.impulse_response(
-                method, model, imaged.truth, points, sinogram=mean
+                method, model, imaged.truth, points, sinogram=mean, scan=_scan(scenario)
             )
             pairs = zip(responses, points, strict=True)
             found["fwhm_mm"] = np.array(

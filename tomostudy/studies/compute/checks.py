@@ -12,7 +12,6 @@ from tomostudy.lanes.space import TIMING
 from tomostudy.metrics.observers import search_pixels
 from tomostudy.recon import Command, Images, given, rebin
 from tomostudy.scanner.geometry import shadow
-from tomostudy.scanner.physics import Assumed
 from tomostudy.studies.compute import converging, corrections, pairing, simulate
 from tomostudy.studies.design.cautions import of_drawing
 from tomostudy.studies.design.labels import text as phrase
@@ -229,7 +228,7 @@ def _convergence(study: Described, setup: Setup) -> None:
 def _bound(measures: Measures, setup: Setup) -> None:
     grid, truth = setup.phantom.grid, simulate.SimulatedObject.of(setup).truth
     with under("measures: bound_at_mm"):
-        exact = dict(setup.assumed) == dict(Assumed()) and setup.physics.scatter_handling == "known"
+        exact = setup.is_exact and setup.physics.scatter_handling == "known"
         if not (exact and setup.physics.randoms_handling == "known" and measures.keeps_moments):
             raise InputError(
                 "it needs SD images, the simulation's own model and a known background"

@@ -57,6 +57,11 @@ class Setup:
         return self.assumed.scanner(self.scanner)
 
     @property
+    def is_exact(self) -> bool:
+        """Whether the methods are told of the simulation's own physics."""
+        return dict(self.assumed) == dict(Assumed())
+
+    @property
     def has_truth(self) -> bool:
         return self.measured is None or self.measured.has_truth
 

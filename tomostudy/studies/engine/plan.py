@@ -84,7 +84,8 @@ class Plan:
 
     def _rest(self, scenario: Scenario, fixed: FixedMethod) -> list[Any]:
         point = analyse.tuning_point(self.study.measures) if fixed.target_fwhm_mm else None
-        return [point, *self.study.supply.key(scenario, fixed)]
+        rest = [point, *self.study.supply.key(scenario, fixed)]
+        return rest + (_impulse_revision(scenario) if point else [])
 
     def analysis_key(self, scenario: Scenario, fixed: FixedMethod) -> str:
         """Empty where there is nothing to work out."""
@@ -98,6 +99,11 @@ class Plan:
             measures.resolution_at_mm,
             forms,
             *measures.bound_at_mm,
+            *(
+                _impulse_revision(scenario)
+                if measures.resolution_at_mm or fixed.target_fwhm_mm
+                else []
+            ),
         )
 
     def length(self, scenario: Scenario) -> int:
@@ -212,3 +218,8 @@ def cost(scenario: Scenario, methods: tuple[FixedMethod, ...], replicates: int) 
     timing = 6 if TIMING in setup.modelled.space.axes else 1
     size = setup.phantom.grid.space.size * setup.scanner.angles * timing
     return steps * (replicates or max(setup.phantom.grid.space.lanes, 4)) * size
+
+
+def _impulse_revision(scenario: Scenario) -> list[int]:
+    """Folders may hold responses that went through an inexact model. Those are not reused."""
+    return [] if scenario.setup.is_exact else [1]
