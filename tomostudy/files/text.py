@@ -20,7 +20,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
 def read_text(path: str | Path) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with \n between its lines.
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with LF between its lines.
 
     Args:
         path: The file. In a study it is relative to the study file.
