@@ -60,6 +60,6 @@ def iteration() -> None:
 
 
 if __name__ == "__main__":
-    machine()
+    print(machine())
     iteration()
     convergence()

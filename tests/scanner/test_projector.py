@@ -96,7 +96,7 @@ def test_inputs_may_be_strided_read_only_and_of_any_real_type(dtype, lanes):
 
 
 def test_a_pickled_projector_leaves_its_matrices_behind():
-    p, x = projector((30, 30), 1.0, 30), np.eye(30)
+    p, x = projector((30, 30), 1.0, 30), np.array([np.eye(30)] * 3)
     wanted, sent = p.forward(x), pickle.dumps(p)
     assert len(sent) < p.nbytes / 100
     assert (pickle.loads(sent).forward(x) == wanted).all()

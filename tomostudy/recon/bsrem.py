@@ -48,7 +48,7 @@ class BSREM(OrderedSubsets, Penalised):
         inverse = formulas.divide(np.float32(self.subsets), model.sensitivity)
         epsilon = level(model.uniform(y), _EPSILON)
         # Ahn and Fessler's upper bound: no one pixel need explain more than all the counts.
-        most = formulas.multiply(inverse, blocks.per_lane(formulas.total(y) / self.subsets, x))
+        most = blocks.per_lane(formulas.total(y) / self.subsets, x)
         for n in itertools.count():
             alpha = self.relaxation / (1 + self.decay * n)
             for data, part in parts:
@@ -74,7 +74,7 @@ def _stepped(
     most: Array,
 ) -> Array:
     new = x + alpha * (x + epsilon) * inverse * (ratio - sensitivity - beta * pull)
-    return np.minimum(np.maximum(new, 0), most)
+    return np.minimum(np.maximum(new, 0), inverse * most)
 
 
 @formulas.summed
