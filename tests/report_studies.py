@@ -101,5 +101,6 @@ def report(results, pdf=False):
         if pdf or not isinstance(target, Path):
             save(figure, target, **options)
 
-    with mock.patch.object(Figure, "savefig", keeping):
+    alone = mock.patch("tomostudy.reports.document.sharing._cores", return_value=1)
+    with alone, mock.patch.object(Figure, "savefig", keeping):
         return Report(ts.reports.write(results).read_text("utf-8"), figures)
