@@ -95,10 +95,9 @@ def report(results, pdf=False):
     figures, save = {}, Figure.savefig
 
     def keeping(figure, target, **options):
-        if isinstance(target, Path):
-            figures[target.stem] = figure
-            target.touch()
-        if pdf or not isinstance(target, Path):
+        figures[target.stem] = figure
+        target.touch()
+        if pdf or target.suffix != ".pdf":
             save(figure, target, **options)
 
     alone = mock.patch("tomostudy.reports.document.sharing._cores", return_value=1)
