@@ -18,7 +18,8 @@ def run(quick_run):
 
 @slow
 def test_every_figure_and_table_is_written(run):
-    assert run.figures == {"fig-8", "thorax", "detectability", "fig-9", "convergence", "rebinning"}
+    others = {"thorax", "detectability", "convergence", "rebinning", "other-systems"}
+    assert run.figures == {"fig-8", "fig-9", *others}
     assert {"matched-contrast", "matched-auc", "predicted-sd"} <= run.tables
     assert not run.lacking_mine(["fig-8", "detectability", "fig-9", "convergence", "rebinning"])
     assert [claim.claim for claim in run.claims if not math.isfinite(claim.ours)] == []
@@ -26,7 +27,7 @@ def test_every_figure_and_table_is_written(run):
 
 @slow
 def test_opening_a_papers_folder_points_to_its_studies(run):
-    with pytest.raises(ts.InputError, match=r"Name one, such as .*brain"):
+    with pytest.raises(ts.InputError, match=r"Name one, such as .*studies.beta"):
         ts.Results.open(run.folder)
 
 
