@@ -2,7 +2,6 @@
 
 import functools
 import warnings
-from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
