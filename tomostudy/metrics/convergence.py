@@ -6,6 +6,7 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.lanes import formulas
+from tomostudy.recon.fits import weighted_square
 
 RMS, MEAN = 0.01, 0.005
 """The thresholds, as shares of the background's mean in the maximum."""
@@ -28,15 +29,10 @@ class Distance:
         self.level = formulas.dot(best, self.wide[1])
 
     def __call__(self, x: Array) -> Array:
-        errors = [np.sqrt(_square(x, self.best, weights)) / RMS for weights in self.wide]
+        errors = [np.sqrt(weighted_square(weights, x, self.best)) / RMS for weights in self.wide]
         errors += [np.abs(_signed(x, self.best, weights)) / MEAN for weights in self.small]
         with np.errstate(all="ignore"):
             return np.max(errors, axis=0) / self.level
-
-
-@formulas.summed
-def _square(x: Array, best: Array, weights: Array) -> Array:
-    return weights * (x - best) * (x - best)
 
 
 @formulas.summed

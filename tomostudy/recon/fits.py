@@ -104,13 +104,13 @@ class WeightedSquares:
         self.y, self.weights = y, weights
 
     def value(self, expected: Array) -> Array:
-        return -0.5 * _weighted_square(self.weights, self.y, expected)
+        return -0.5 * weighted_square(self.weights, self.y, expected)
 
     def slope(self, expected: Array) -> Array:
         return _weighted_residual(self.weights, self.y, expected)
 
     def along(self, expected: Array, change: Array, step: Array) -> tuple[Array, Array]:
-        bend = _weighted_square(self.weights, change, 0.0)
+        bend = weighted_square(self.weights, change, 0.0)
         return formulas.dot(self.slope(expected), change) - step.ravel() * bend, bend
 
     def gain(self, expected: Array, change: Array, step: Array) -> Array:
@@ -121,7 +121,7 @@ class WeightedSquares:
 
 
 @formulas.summed
-def _weighted_square(weights: Array, a: Array, b: Array) -> Array:
+def weighted_square(weights: Array, a: Array, b: Array) -> Array:
     return weights * (a - b) * (a - b)
 
 

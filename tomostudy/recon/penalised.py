@@ -86,7 +86,7 @@ class Penalised(WithBeta, WithPrior):
 
     def _energy(self, x: Array, y: Array, model: Model) -> Array:
         """A prior that reads the data keeps its weights in a block, so stacks go by blocks."""
-        if len(x) in (1, blocks.FULL) or len(y) != len(x):
+        if len(x) == blocks.width_for(min(len(x), blocks.FULL)) or len(y) != len(x):
             return self.prior.given(y, model).energy(x)
         energy = np.empty(len(x))
         for run in stacks.runs(len(x), model.image_space.lanes):
