@@ -9,7 +9,7 @@ from scipy import ndimage
 from tomostudy.lanes import blocks, filters, formulas
 from tomostudy.lanes.kernels import coordinate, moments
 from tomostudy.lanes.space import Space
-from tomostudy.lanes.sparse import BlockMatrix, tiles
+from tomostudy.lanes.sparse import BlockMatrix, BundledMatrix, tiles
 
 SHAPE = (7, 11)
 
@@ -33,6 +33,16 @@ def test_sparse_product(lanes, squared, density):
     )
     wanted = x.reshape(lanes, -1) @ (dense**2 if squared else dense).T
     assert_close(matrix.times(x, squared), wanted.reshape(lanes, 5, 9))
+
+
+@pytest.mark.parametrize("density", [0.0, 0.02, 0.5])
+@pytest.mark.parametrize("numbers", [1, 9, 500])
+def test_bundles_of_any_rows_give_the_product(lanes, density, numbers):
+    rng, x = np.random.default_rng(0), block(lanes)
+    dense = rng.normal(size=(45, 77)) * (rng.random((45, 77)) < density)
+    csr, column_tile = scipy.sparse.csr_array(dense), tiles(SHAPE, 3, 4)
+    matrix = BundledMatrix(csr, (5, 9), column_tile, lambda r, _: rng.integers(0, numbers, len(r)))
+    assert_close(matrix.times(x), (x.reshape(lanes, -1) @ dense.T).reshape(lanes, 5, 9))
 
 
 def test_a_tile_may_span_any_number_of_columns():

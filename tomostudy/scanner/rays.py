@@ -9,7 +9,7 @@ from typing import Any
 
 from tomostudy.core.arrays import Array
 from tomostudy.lanes import blocks
-from tomostudy.lanes.sparse import BlockMatrix, tiles
+from tomostudy.lanes.sparse import BlockMatrix, Stored, tiles
 
 
 class Clock(threading.local):
@@ -37,7 +37,7 @@ class Rays:
     def __init__(self, transposed: Any, image: tuple[int, ...], data: tuple[int, ...]) -> None:
         self._transposed = transposed
         self._image, self._data = image, data
-        self._layouts: dict[bool, BlockMatrix] = {}
+        self._layouts: dict[bool, Stored] = {}
         self.entries = int(transposed.nnz)
         self.nbytes = 14 * self.entries
 
@@ -47,7 +47,7 @@ class Rays:
     def back(self, block: Array, squared: bool = False) -> Array:
         return _times(self._layout(forward=False), block, squared)
 
-    def _layout(self, forward: bool) -> BlockMatrix:
+    def _layout(self, forward: bool) -> Stored:
         if forward not in self._layouts:
             with BUILDING:
                 if forward not in self._layouts:
@@ -56,7 +56,7 @@ class Rays:
                     self._transposed = None
         return self._layouts[forward]
 
-    def _lay_out(self, forward: bool) -> BlockMatrix:
+    def _lay_out(self, forward: bool) -> Stored:
         """Input tiles are about the size of a first-level cache, at 64 lanes.
 
         Output tiles are larger, so that the input comes less often from a far cache. Their size
@@ -71,7 +71,7 @@ class Rays:
         return BlockMatrix(self._transposed, self._image, tiles(image, 16, 16), views)
 
 
-def _times(matrix: BlockMatrix, block: Array, squared: bool) -> Array:
+def _times(matrix: Stored, block: Array, squared: bool) -> Array:
     block = blocks.pack(block, aligned=True)
     with timed():
         return matrix.times(block, squared)

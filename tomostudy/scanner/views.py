@@ -9,6 +9,7 @@ import numpy as np
 
 from tomostudy.core import limits
 from tomostudy.core.arrays import Array
+from tomostudy.scanner.bundled import FEWEST_VIEWS, Bundled
 from tomostudy.scanner.effects import Factor
 from tomostudy.scanner.folded import Folded
 from tomostudy.scanner.geometry import shadow
@@ -64,8 +65,11 @@ class Views(Operator):
 
     def _suiting(self, block: Array) -> Rays | Folded:
         """Plain strips have symmetries, which fill the lanes that one replicate leaves empty."""
-        alone = len(block) == 1 and type(self) is Views and self.projector.own_matrix is None
-        return self._folded if alone else self._stored
+        return self._folded if len(block) == 1 and self._plain else self._stored
+
+    @property
+    def _plain(self) -> bool:
+        return type(self) is Views and self.projector.own_matrix is None
 
     def subset(self, index: int, count: int) -> Self:
         first, space = self.index + index * self.count, self.range.subset(index, count)
@@ -129,9 +133,15 @@ class Views(Operator):
         def build() -> list[Rays]:
             angles, bins = self.projector.sinogram_shape
             parts = [np.arange(k, angles, self.count) for k in range(min(self.count, angles))]
-            return [Rays(self.strips(p), self.grid.shape, (len(p), bins)) for p in parts]
+            return [self._rays(part, bins) for part in parts]
 
         return self._matrices_kept(self.count, build)[self.index]
+
+    def _rays(self, angles: Array, bins: int) -> Rays:
+        if self._plain and len(angles) >= FEWEST_VIEWS:
+            theta, scale = self.scanner.theta[angles], self.grid.pixel_mm / self.scanner.bin_mm
+            return Bundled(self.strips(angles), self.grid.shape, theta, bins, scale)
+        return Rays(self.strips(angles), self.grid.shape, (len(angles), bins))
 
     @functools.cached_property
     def _folded(self) -> Folded:

@@ -12,7 +12,15 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.lanes.kernels.jit import has_wide_registers, inline, kernel
-from tomostudy.lanes.kernels.vectors import gather, load, multiply_add, prefetch, splat, store
+from tomostudy.lanes.kernels.vectors import (
+    add_to,
+    gather,
+    load,
+    multiply_add,
+    prefetch,
+    splat,
+    store,
+)
 
 
 @kernel
@@ -78,13 +86,13 @@ def pick(values: Array, places: Array, out: Array) -> None:
 
 
 @inline
-def _weight(weights: Array, entry: int, squared: bool) -> Any:
-    weight = weights[np.uint64(entry)]
-    return weight * weight if squared else weight
+def weight(weights: Array, entry: int, squared: bool) -> Any:
+    value = weights[np.uint64(entry)]
+    return value * value if squared else value
 
 
 @inline
-def _fetch_next(out: Array, rows: Array, group: int, lanes: int) -> None:
+def fetch_next(out: Array, rows: Array, group: int, lanes: int) -> None:
     """The next group's outputs come from a far cache while this group is summed."""
     following = np.uint64(min(group + 1, len(rows) - 1))
     for k in range(4):
@@ -100,35 +108,35 @@ def product(lanes: int, squared: bool) -> Any:
         starts: Array, bases: Array, rows: Array, offsets: Array, w: Array, x: Array, out: Array
     ) -> None:
         for group in range(len(bases)):
-            _fetch_next(out, rows, group, lanes)
+            fetch_next(out, rows, group, lanes)
             a = b = c = d = splat(0, lanes)
             tile = x[bases[group] :]
             for e in range(starts[group], starts[group + 1], 4):
                 xa = load(tile, offsets[np.uint64(e)] * lanes, lanes)
-                a = multiply_add(_weight(w, e, squared), xa, a)
+                a = multiply_add(weight(w, e, squared), xa, a)
                 xb = load(tile, offsets[np.uint64(e + 1)] * lanes, lanes)
-                b = multiply_add(_weight(w, e + 1, squared), xb, b)
+                b = multiply_add(weight(w, e + 1, squared), xb, b)
                 xc = load(tile, offsets[np.uint64(e + 2)] * lanes, lanes)
-                c = multiply_add(_weight(w, e + 2, squared), xc, c)
+                c = multiply_add(weight(w, e + 2, squared), xc, c)
                 xd = load(tile, offsets[np.uint64(e + 3)] * lanes, lanes)
-                d = multiply_add(_weight(w, e + 3, squared), xd, d)
-            store(out, rows[group, 0] * lanes, load(out, rows[group, 0] * lanes, lanes) + a)
-            store(out, rows[group, 1] * lanes, load(out, rows[group, 1] * lanes, lanes) + b)
-            store(out, rows[group, 2] * lanes, load(out, rows[group, 2] * lanes, lanes) + c)
-            store(out, rows[group, 3] * lanes, load(out, rows[group, 3] * lanes, lanes) + d)
+                d = multiply_add(weight(w, e + 3, squared), xd, d)
+            add_to(out, rows[group, 0] * lanes, a)
+            add_to(out, rows[group, 1] * lanes, b)
+            add_to(out, rows[group, 2] * lanes, c)
+            add_to(out, rows[group, 3] * lanes, d)
 
     def one_by_one(
         starts: Array, bases: Array, rows: Array, offsets: Array, w: Array, x: Array, out: Array
     ) -> None:
         for group in range(len(bases)):
-            _fetch_next(out, rows, group, lanes)
+            fetch_next(out, rows, group, lanes)
             tile = x[bases[group] :]
             for k in range(4):
                 a = splat(0, lanes)
                 for e in range(starts[group] + k, starts[group + 1], 4):
                     xa = load(tile, offsets[np.uint64(e)] * lanes, lanes)
-                    a = multiply_add(_weight(w, e, squared), xa, a)
-                store(out, rows[group, k] * lanes, load(out, rows[group, k] * lanes, lanes) + a)
+                    a = multiply_add(weight(w, e, squared), xa, a)
+                add_to(out, rows[group, k] * lanes, a)
 
     def single(
         starts: Array, bases: Array, rows: Array, offsets: Array, w: Array, x: Array, out: Array

@@ -79,6 +79,17 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def add_to(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """As `store`, on top of what is there."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = _address(context, builder, array, args[0], args[1], vector.width)
+        builder.store(builder.fadd(builder.load(place, align=4), args[2]), place, align=4)
+
+    return types.void(array, types.intp, vector), emit
+
+
+@intrinsic
 def gather(_: Any, array: Any, indices: Any, first: Any) -> Any:
     """The four floats of `array` that `indices` names, from its element `first` on. Unchecked."""
 
