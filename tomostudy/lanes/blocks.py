@@ -3,6 +3,7 @@
 NumPy keeps this layout through elementwise arithmetic, so code on blocks is ordinary array code.
 """
 
+import bisect
 import math
 from typing import Any
 
@@ -19,7 +20,7 @@ _ALIGNMENT = 64
 
 def width_for(count: int) -> int:
     """The narrowest block that holds `count` replicates."""
-    return 1 if count == 1 else next(width for width in WIDTHS if width >= count)
+    return 1 if count == 1 else WIDTHS[bisect.bisect_left(WIDTHS, count)]
 
 
 def empty(lanes: int, shape: tuple[int, ...]) -> Array:

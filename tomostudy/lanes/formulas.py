@@ -196,8 +196,9 @@ def _is_stencilled(shape: tuple[int, ...], steps: Array) -> bool:
 
 def _stencil(shape: tuple[int, ...], steps: Array, weights: Array) -> tuple[Any, ...]:
     """The loops see a slice as a volume of one."""
-    lacking = np.zeros((len(steps), 4 - len(shape)), int)
-    return *(1, *shape[1:])[-3:], np.hstack([lacking, steps]), weights.astype(np.float32)
+    in_volume = np.zeros((len(steps), 3), int)
+    in_volume[:, 4 - len(shape) :] = steps
+    return *(1, *shape[1:])[-3:], in_volume, weights.astype(np.float32)
 
 
 def _result(shape: tuple[int, ...], over: Array | None) -> Array:

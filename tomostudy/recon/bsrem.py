@@ -10,7 +10,7 @@ from pydantic import Field
 from tomostudy.core.arrays import Array
 from tomostudy.lanes import blocks, formulas
 from tomostudy.recon.base import Step
-from tomostudy.recon.em import back_projected_ratio, level
+from tomostudy.recon.em import level
 from tomostudy.recon.iterative import OrderedSubsets
 from tomostudy.recon.penalised import Penalised
 from tomostudy.recon.priors import Prior, RelativeDifference
@@ -52,7 +52,7 @@ class BSREM(OrderedSubsets, Penalised):
         for n in itertools.count():
             alpha = self.relaxation / (1 + self.decay * n)
             for data, part in parts:
-                ratio = back_projected_ratio(x, data, part)
+                ratio = part.back_ratio(x, data)
                 terms = part.sensitivity, share, prior.gradient(x), inverse, alpha, epsilon, most
                 x = _stepped(x, ratio, *terms, over=ratio)
             swinging = _overshooting(x, prior.diagonal(x), inverse, alpha * share / _STEEP)

@@ -14,14 +14,8 @@ from tomostudy.scanner.model import Model
 
 def em_update(x: Array, y: Array, model: Model, tiny: Array) -> Array:
     """x · Aᵀ(y/ȳ) / Aᵀ1. Pixels that fall below `tiny` become zero."""
-    ratio = back_projected_ratio(x, y, model)
+    ratio = model.back_ratio(x, y)
     return scaled(x, ratio, model.sensitivity, tiny, over=ratio)
-
-
-def back_projected_ratio(x: Array, y: Array, model: Model) -> Array:
-    """Aᵀ(y/ȳ)."""
-    expected = model.expected(x)
-    return model.back(formulas.divide(y, expected, over=expected))
 
 
 @formulas.pixelwise

@@ -6,7 +6,7 @@ import numpy as np
 
 from tomostudy.core.arrays import Array
 from tomostudy.lanes import formulas
-from tomostudy.recon.em import back_projected_ratio, negligible
+from tomostudy.recon.em import negligible
 from tomostudy.recon.priors import Prior
 from tomostudy.scanner.model import Model
 
@@ -24,10 +24,10 @@ def ascend(x: Array, y: Array, model: Model, prior: Prior, beta: Array) -> Itera
     tiny, s, each = negligible(x), model.sensitivity, model.image_space.per_lane
     weight, energy = beta.ravel().astype(float), prior.energy(x)
     while prior.provides("_m_step"):
-        x = prior._m_step(formulas.multiply(x, back_projected_ratio(x, y, model)), s, beta)
+        x = prior._m_step(formulas.multiply(x, model.back_ratio(x, y)), s, beta)
         yield x
     while True:
-        e = back_projected_ratio(x, y, model)
+        e = model.back_ratio(x, y)
         rate = _relative_step(x, e, s, beta, prior.gradient(x), prior.diagonal(x))
         length = np.ones(len(x))
         for _ in range(_HALVINGS):

@@ -10,7 +10,7 @@ from pydantic import Field
 from tomostudy.core.arrays import Array
 from tomostudy.lanes import formulas
 from tomostudy.recon.base import Step
-from tomostudy.recon.em import back_projected_ratio, negligible
+from tomostudy.recon.em import negligible
 from tomostudy.recon.iterative import OrderedSubsets
 from tomostudy.recon.penalised import Penalised, WithBeta
 from tomostudy.scanner.model import Model
@@ -28,7 +28,7 @@ class _OneStepLate(WithBeta, OrderedSubsets):
         held, updates, pixels = np.zeros(len(y)), 0, model.support.sum()
         while True:
             for data, part in parts:
-                slope, ratio = gradient(x), back_projected_ratio(x, data, part)
+                slope, ratio = gradient(x), part.back_ratio(x, data)
                 x, clamped = one_step_late(
                     x, ratio, part.sensitivity, strength, slope, tiny, over=ratio
                 )

@@ -6,7 +6,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from tomostudy.core.arrays import Array
-from tomostudy.recon.em import back_projected_ratio, negligible, scaled, smoothed
+from tomostudy.recon.em import negligible, scaled, smoothed
 from tomostudy.recon.iterative import OrderedSubsets
 from tomostudy.recon.whole import block
 from tomostudy.scanner.model import Model
@@ -22,7 +22,7 @@ def em_in_basis(
     tiny, x = negligible(alpha), spread(alpha)
     while True:
         for (data, part), sensitivity in zip(parts, sensitivities, strict=True):
-            ratio = gather(back_projected_ratio(x, data, part))
+            ratio = gather(part.back_ratio(x, data))
             alpha = scaled(alpha, ratio, sensitivity, tiny, over=ratio)
             x = spread(alpha)
         yield x

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tomostudy.core.arrays import Array
+from tomostudy.lanes import blocks, formulas
 from tomostudy.lanes.space import PLANES, SLICES
 from tomostudy.scanner.effects import Blur, Factor, Mask, on_detector
 from tomostudy.scanner.operator import Operator
@@ -44,6 +45,17 @@ class Chain(Operator):
             y = step.back(y)
         return y
 
+    def back_ratio(self, x: Array, y: Array, plus: Any) -> Array:
+        """Aᵀ(y/(A·x + `plus`)), with one pass over the data between the two projections."""
+        lines = x
+        for step in self.body:
+            lines = step.forward(lines)
+        over = None if lines is x else lines
+        ratio = blocks.pack(_scaled_ratio(y, lines, self.gain.values, plus, over=over))
+        for step in reversed(self.body):
+            ratio = step.back(ratio)
+        return ratio
+
     def back_squared(self, y: Array) -> Array:
         """Squares pass through factors, but of two other steps it takes their product's matrix."""
         y = self.gain.back_squared(y)
@@ -71,6 +83,12 @@ class Chain(Operator):
     @functools.cached_property
     def _stored(self) -> Rays:
         return Rays(self.body_matrix().T.tocsr(), self.domain.shape, self.range.shape)
+
+
+@formulas.pixelwise
+def _scaled_ratio(y: Array, lines: Array, gain: Array, plus: Array) -> Array:
+    expected = lines * gain + plus
+    return np.where(expected > 0, y / expected, 0) * gain
 
 
 def _product(matrices: Iterable[Any]) -> Any:

@@ -15,7 +15,7 @@ import numpy as np
 from tomostudy.core import limits
 from tomostudy.core.arrays import Array
 from tomostudy.core.errors import InputError, warn
-from tomostudy.lanes import blocks
+from tomostudy.lanes import blocks, formulas
 from tomostudy.lanes.space import ANGLES, Space
 from tomostudy.scanner import stacks
 from tomostudy.scanner.chain import Chain, physics_chain
@@ -170,6 +170,19 @@ class Model:
             y: Data shaped `sinogram_shape`, or a stack of them.
         """
         return self._apply(lambda model, y: model.chain.back(y), y, self._depth, to_image=True)
+
+    def back_ratio(self, x: Array, y: Array) -> Array:
+        """Aᵀ(y/ȳ) with ȳ = `expected(x)`, which EM multiplies by. Bins with no ȳ are left out.
+
+        Args:
+            x: An image shaped ([slices,] rows, cols) in activity units, or a stack of them.
+            y: Counts shaped `sinogram_shape`, one for each image.
+        """
+        if not self._is_one_block(x, y):
+            expected = self.expected(x)
+            return self.back(formulas.divide(y, expected, over=expected))
+        self._tally.projections += 2 * self.data_space.size / self.projector.range.size
+        return self.chain.back_ratio(blocks.pack(x), y, self.background)
 
     def back_squared(self, y: Any) -> Array:
         """Σ_i A_ij²·y_i, which is the variance of Aᵀ·y when y holds the variances of the bins.
@@ -363,6 +376,20 @@ class Model:
         other = copy.copy(self)
         other._use(chain, background)
         return other
+
+    def _is_one_block(self, x: Array, y: Array) -> bool:
+        """Whether the chain can take these as they are, with nothing to split, mark or recall."""
+        if not (type(x) is type(y) is self.image_type is self.data_type is np.ndarray):
+            return False
+        lanes = x.shape[:1]
+        return (
+            (x.shape, y.shape) == (lanes + self.image_shape, lanes + self.sinogram_shape)
+            and len(x) in blocks.WIDTHS
+            and len(x) <= self.image_space.lanes
+            and (self.factors["background"].depth or self._depth) in (0, len(x))
+            and self._foreseen is None
+            and type(self) is Model  # a subclass may project in its own way
+        )
 
     def _apply(
         self,
