@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from tomostudy.lanes.kernels import vectors
 from tomostudy.lanes.kernels.jit import inline, kernel
@@ -18,12 +19,16 @@ from tomostudy.lanes.kernels.jit import inline, kernel
 _STAMP = zlib.crc32(b"".join(Path(file).read_bytes() for file in (__file__, vectors.__file__)))
 """Numba checks only the formula's own file for changes, so the name carries those of these two."""
 
+_AHEAD = 1024
+"""Floats. Between two projections a block has left the near caches, so it is asked for early."""
+
 _LOOPS = {
     "pixelwise": """
 def loop(out, {names}):
     pixels, lanes = out.shape
     for p in range(pixels):
         for lane in range(0, lanes, 16):
+            {ahead}
             store(out, p * lanes + lane, formula({here}))
 """,
     "counting": """
@@ -31,6 +36,7 @@ def loop(out, counts, {names}):
     pixels, lanes = out.shape
     for p in range(pixels):
         for lane in range(0, lanes, 16):
+            {ahead}
             value, condition = formula({here})
             store(out, p * lanes + lane, value)
             store(counts, lane, load(counts, lane, 16) + np.where(condition, 1, splat(0, 16)))
@@ -53,15 +59,22 @@ def loop(out, slices, rows, cols, steps, weights, {names}):
     lane, eight = 0, len(weights) == 8
     for k in range(len(weights)):
         eight = eight and steps[k, 0] == 0 and abs(steps[k, 1]) <= 1 and abs(steps[k, 2]) <= 1
+    offsets, shares = np.zeros(8, np.int64), np.zeros(8, np.float32)
+    for k in range(8 * eight):
+        offsets[k], shares[k] = steps[k, 1] * cols + steps[k, 2], weights[k]
+    offset, share = to_fixed_tuple(offsets, 8), to_fixed_tuple(shares, 8)  # in registers
     for line in range(slices * rows):
         z, row = divmod(line, rows)
         for col in range(cols):
             p = line * cols + col
+            for place in range(p * {width} + _AHEAD, (p + 1) * {width} + _AHEAD, 16):
+                prefetch(a0, place + cols * {width})
+                prefetch(out, place)
             total = splat(0, {width})
             if eight and 0 < row < rows - 1 and 0 < col < cols - 1:
                 for k in range(8):
-                    q = p + steps[k, 1] * cols + steps[k, 2]
-                    total = multiply_add(weights[k], formula({pairs}), total)
+                    q = p + offset[k]
+                    total = multiply_add(share[k], formula({pairs}), total)
             else:
                 for k in range(len(weights)):
                     s, r, c = z + steps[k, 0], row + steps[k, 1], col + steps[k, 2]
@@ -139,8 +152,10 @@ def around(
     here = [read(k, "p") for k in range(arguments)]
     pairs = [read(k, pixel) for k in range(fields) for pixel in "pq"]
     window = [read(0, f"r{r} + c{c}") for r in range(3) for c in range(3)]
+    streams = [k for k, kind in enumerate(kinds) if kind in "2c"]
     text = _LOOPS[loop].format(
         width=width,
+        ahead="; ".join(f"prefetch(a{k}, p * lanes + lane + _AHEAD)" for k in streams),
         names=", ".join(f"a{k}" for k in range(arguments)),
         here=", ".join(here),
         rest=", ".join(here[fields:]),
@@ -148,6 +163,7 @@ def around(
         window=", ".join(window + here[1:]),
     )
     scope = {**vars(vectors), "np": np, "formula": inline(formula), "__name__": formula.__module__}
+    scope |= {"_AHEAD": _AHEAD, "to_fixed_tuple": to_fixed_tuple}
     exec(compile(text, formula.__code__.co_filename, "exec"), scope)
     scope["loop"].__qualname__ = f"{formula.__qualname__}_{loop}{width}_{kinds}_{_STAMP}"
     return kernel(scope["loop"], cache=formula.__module__.startswith("tomostudy."))
