@@ -374,5 +374,7 @@ def list_(
 def main() -> None:
     from tomostudy.commands.console import plainly
 
-    gc.set_threshold(20_000)  # collecting during the imports slows every start
-    sys.exit(plainly(app))
+    gc.set_threshold(100_000)  # collecting during the imports slows every start
+    status = plainly(app)
+    gc.freeze()  # and collecting what they made would slow every exit
+    sys.exit(status)

@@ -49,7 +49,7 @@ class Picture:
             if engine := figure.get_layout_engine():
                 engine.execute(figure)
                 figure.set_layout_engine(None)  # or else each file would cost a layout and a draft
-            figure.savefig(folder / "figures" / f"{stem}.png")
+            figure.savefig(folder / "figures" / f"{stem}.png", pil_kwargs={"compress_level": 3})
             with _bare_fonts():
                 figure.savefig(folder / "figures" / f"{stem}.pdf", metadata={"CreationDate": None})
         return figure.get_figwidth()

@@ -210,8 +210,7 @@ def _traced(curve: Curve) -> Setting:
 
 def trace_names(settings: Settings) -> list[str]:
     """Those that are not zero throughout, with the share of clamped updates last."""
-    frames = [item for c in comparison.curves(settings) for item in _traced(c).traces().items()]
-    found = dict.fromkeys(name for name, frame in frames if frame["mean"].abs().max() > 0)
+    found = dict.fromkeys(n for c in comparison.curves(settings) for n in _traced(c).nonzero_traces)
     return sorted(found, key=lambda name: name == "clamped")
 
 

@@ -181,6 +181,12 @@ class Setting:
             if f"bound_{k}" in found
         }
 
+    @property
+    def nonzero_traces(self) -> list[str]:
+        """The names of the `traces` whose mean is not zero throughout."""
+        tables = {name: trace.table for name, trace in self._sums().traces.items()}
+        return [name for name, t in tables.items() if (np.abs(t[t[:, 0] > 0, 1]) > 0).any()]
+
     def traces(self) -> dict[str, "pd.DataFrame"]:
         """By name: `iteration, mean, sd, se, n`. A replicate leaves a trace when it stops."""
         import pandas as pd
