@@ -4,6 +4,7 @@ NumPy keeps this layout through elementwise arithmetic, so code on blocks is ord
 """
 
 import bisect
+import functools
 import math
 from typing import Any
 
@@ -70,4 +71,9 @@ def per_lane(values: Any, like: Array | None = None) -> Array:
 
 
 def _lanes_last(block: Array) -> Array:
-    return block.transpose(*range(1, block.ndim), 0)
+    return block.transpose(_turn(block.ndim))
+
+
+@functools.cache
+def _turn(axes: int) -> tuple[int, ...]:
+    return *range(1, axes), 0

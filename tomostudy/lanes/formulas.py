@@ -226,7 +226,7 @@ def operands_of(args: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
         if form in ((), (1, *ones)):
             operands.append(np.float32(arg.item() if form else arg))
         elif form == shape and arg.dtype == np.float32:
-            operands.append(blocks.table(blocks.pack(arg)))
+            operands.append(np.ascontiguousarray(blocks.table(arg)))
         elif form == shape[1:]:
             operands.append(np.ascontiguousarray(arg, np.float32).reshape(-1))
         elif form == (shape[0], *ones):
