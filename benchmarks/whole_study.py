@@ -1,6 +1,7 @@
 """A whole study from the command line: its overhead, its use of two cores, and the waits."""
 
 import itertools
+import json
 import statistics
 import tempfile
 from pathlib import Path
@@ -43,6 +44,11 @@ def main(scratch: Path) -> None:
         )
         return seconds(lambda: tomostudy("run", STUDY, *options, **environment))
 
+    def projecting() -> float:
+        """By the last run's own clock."""
+        last = max(scratch.glob("*/manifest.json"), key=lambda path: int(path.parent.name))
+        return json.loads(last.read_text())["last_run"]["projecting_seconds"]
+
     heading("Waits")
     cache = {"NUMBA_CACHE_DIR": str(scratch / "compiled")}
     show("compiling, on the first run", run(64, 1, **cache) - run(64, 1, **cache), "s")
@@ -60,12 +66,17 @@ def main(scratch: Path) -> None:
     show("drawing the example's report", seconds(lambda: tomostudy("report", scratch / "0")), "s")
 
     heading(f"The example study at {REPLICATES} replicates, from command to summary.csv")
-    laps = [(projections_alone(), run(REPLICATES, 1), run(REPLICATES, 2)) for _ in range(3)]
-    alone, one, two = map(statistics.median, zip(*laps, strict=True))
+    laps = [
+        (projections_alone(), run(REPLICATES, 1), projecting(), run(REPLICATES, 2))
+        for _ in range(3)
+    ]
+    alone, one, _, two = map(statistics.median, zip(*laps, strict=True))
     show("its projections alone", alone, "s")
     show("on one core", one, "s")
     show("on two cores", two, "s")
     show("one core, over its projections alone", one / alone, "×", most=1.25)
+    own = statistics.median(whole / within for _, whole, within, _ in laps)
+    show("one core, over the projections of that very run", own, "×", most=1.25)
     show("two cores, faster than one", one / two, "×", 1.6)
 
 

@@ -35,6 +35,9 @@ def assert_acts_as(model, matrices, background, lanes):
     assert_close(model.forward(x), forward)
     assert_close(model.expected(x), forward + background)
     assert_close(model.back(y), (y.reshape(lanes, 1, -1) @ matrices).reshape(x.shape))
+    ratio = np.divide(y, mean := forward + background, out=np.zeros_like(y), where=mean > 0)
+    wanted = (ratio.reshape(lanes, 1, -1) @ matrices).reshape(x.shape)
+    assert_close(model.back_ratio(x, y), wanted)
     squared = y.reshape(lanes, 1, -1) @ matrices**2
     assert_close(model.back_squared(y), squared.reshape(x.shape))
     assert_close(model.sensitivity, matrices.sum(axis=-2).reshape(*matrices.shape[:-2], *IMAGE))
@@ -164,3 +167,13 @@ def test_a_foreseen_projection_is_reused_only_for_the_same_image():
 def test_unfit_physics_is_refused(given, words):
     with pytest.raises(ts.InputError, match=words):
         ts.Model(PROJECTOR, **given)
+
+
+@pytest.mark.parametrize("varies", [False, True])
+def test_the_ratio_in_one_pass_has_the_bits_and_the_cost_of_its_three_steps(varies):
+    transmission = random(16, *SINOGRAM) if varies else random(*SINOGRAM)
+    model = ts.Model(PROJECTOR, transmission=transmission, background=0.5, detector_fwhm_mm=4)
+    x, y = blocks.pack(random(16, *IMAGE)), blocks.pack(random(16, *SINOGRAM))
+    found = model.back_ratio(x, y)
+    assert model.projections == 2
+    np.testing.assert_array_equal(found, model.back(y / model.expected(x)))

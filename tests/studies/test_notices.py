@@ -10,6 +10,7 @@ import tomostudy as ts
 from tomostudy.phantoms import Drawing, FromFile
 
 MLEM = {"kind": "mlem", "iterations": 5}
+SVRG = {"kind": "map", "solver": "svrg", "beta": 1, "iterations": 2}
 OWN = {"scanner": {"angles": 4, "bins": 8, "matrix": np.tri(32, 256, 230)}, "methods": MLEM}
 COARSE = DISCS | {"pixel_mm": 6}
 NEMA = {"kind": "nema", "size": 64}
@@ -135,7 +136,13 @@ def broken(sinogram, model):
         ({"physics": {"randoms_handling": "delayed"}}, "No attenuation", "Randoms were"),
         ({"phantom": DISCS | {"kind": "random-discs"}}, "anew for each replicate", "shrunk"),
         ({"phantom": {"kind": "hoffman", "size": 17, "pixel_mm": 6}}, "50 % of life size", "anew"),
-        ({"phantom": SPOTTED, "counts": 0.4}, "spots of 10 mm", "For 0 expected"),
+        (
+            {"phantom": SPOTTED, "counts": 0.4},
+            "a spot of 10 mm, at spot/surround − 1 of",
+            "For 0 expected",
+        ),
+        ({"methods": SVRG, "scanner": {"angles": 12}}, "svrg took 3 subsets", "None"),
+        ({"methods": SVRG | {"subsets": 2}}, "subsets 2", "svrg took"),
         ({"counts": {"between": [1e3, 1e4]}}, "uniformly random 1,000 to 10,000", "planned"),
         ({"scanner": {"angles": 4, "start_deg": 5}}, "from 5°", "matrix"),
         ({"methods": ["fbp", broken]}, "failed (2 in all, by broken) were left out", "planned"),

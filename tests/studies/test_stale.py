@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -248,6 +249,15 @@ def test_a_missing_library_is_not_held_against_a_method(tmp_path, monkeypatch):
     assert not run(described, tmp_path / "out").notices
     run(described, tmp_path / "fresh")
     assert summary(tmp_path / "out") == summary(tmp_path / "fresh")
+
+
+@pytest.mark.parametrize(("model", "again"), [({}, 0), ({"detector_fwhm_mm": 0}, 1)])
+def test_responses_stored_through_an_inexact_model_are_not_reused(tmp_path, model, again):
+    measures, physics = {"resolution_at_mm": [[2, 2]]}, {"detector_fwhm_mm": 6}
+    described = study(methods="fbp", measures=measures, physics=physics, model=model)
+    with mock.patch("tomostudy.studies.engine.plan._impulse_revision", return_value=[]):
+        run(described, tmp_path / "out")
+    assert blocks(described, tmp_path / "out") == again
 
 
 def test_a_failure_that_recurs_costs_one_replicate_to_confirm(tmp_path):

@@ -8,6 +8,7 @@ from study_kit import command, run, study, study_file, summary
 
 import tomostudy as ts
 from tomostudy.core import limits
+from tomostudy.reports.sections import regions, spatial
 from tomostudy.studies.compute import memory
 
 SPOT = {"name": "lesion", "x_mm": 6, "y_mm": -14, "z_mm": 3, "diameter_mm": 10, "contrast": 2}
@@ -92,6 +93,22 @@ def test_nemas_figures_are_read_as_the_standard_has_them():
     assert [values[1] for values in found] == pytest.approx(wanted, rel=1e-4)
 
 
+def test_the_report_gives_the_nema_contrast_of_a_perfect_image(tmp_path):
+    phantom = {"kind": "nema", "size": 64, "slices": 11, "slice_mm": 5}
+    design = volume(phantom=phantom, scanner={"angles": 8}, replicates=2, counts=1e6)
+    results = run(design, tmp_path / "out")
+    (scene,) = results.scenes
+    x, y = scene.setup.grid.coordinates()
+    sphere = scene.truth[5][np.hypot(x + 57.2, y) <= 18.5].mean()
+    wanted = (sphere / np.median(scene.truth[scene.regions["background"]]) - 1) / 3
+    assert scene.nema_of_truth["sphere_37mm", "nema_contrast"] == pytest.approx(wanted, rel=1e-4)
+    assert 0.8 < wanted < 0.99
+    (table,) = (item for item in regions.nema(results) if item.name == "nema-truth")
+    cells = dict(zip(table.columns, *table.rows, strict=True))
+    assert cells["NEMA contrast in sphere_37mm"] == pytest.approx(wanted, rel=1e-4)
+    assert cells["Lung residual"] == 0
+
+
 def test_resolution_is_measured_along_z():
     methods = {"kind": "mlem", "iterations": 150, "post_fwhm_mm": 12}
     measures = {"resolution_at_mm": [[2, 2, 3]], "detect": "lesion"}
@@ -99,7 +116,8 @@ def test_resolution_is_measured_along_z():
     design = volume(
         phantom=phantom, scanner={"angles": 24}, methods=methods, measures=measures, replicates=8
     )
-    setting = run(design).one()
+    setting = (results := run(design)).one()
+    assert "n" not in spatial.resolution(results)[-1].columns
     assert setting.estimate("resolution_z_mm", "point 2 2 3").value == pytest.approx(12, rel=0.03)
     assert setting.estimate("resolution_mm", "point 2 2 3").value == pytest.approx(12, rel=0.08)
     assert setting.estimate("auc_npw", "lesion").value == 1

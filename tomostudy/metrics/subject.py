@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tomostudy.core.arrays import Array
+from tomostudy.lanes import blocks
 from tomostudy.metrics.regions import Regions
 from tomostudy.phantoms import Drawing
 from tomostudy.scanner.geometry import Grid
@@ -41,3 +42,9 @@ class Subject:
             around = np.median(drawn.activity[np.any(drawn.groups[group], axis=0)])
             found[name] = float((ratio or 0) * around)
         return found
+
+    def nema_figures(self) -> list[tuple[str, str, float]]:
+        """The region, metric and value of each, for the truth itself on these pixels."""
+        found = self.regions.measure(blocks.pack(self.truth[None]))
+        ours = (key for key in found if key[1] in ("nema_contrast", "lung_residual"))
+        return [(*key, float(found[key][0])) for key in ours if np.isfinite(found[key][0])]

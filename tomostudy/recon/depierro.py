@@ -18,7 +18,7 @@ def ascend(x: Array, y: Array, model: Model, prior: Prior, beta: Array) -> Itera
     """
     tiny, inside = negligible(x), model.support.astype(np.float32)
     while True:
-        e = model.back(formulas.divide(y, model.expected(x)))
+        e = model.back_ratio(x, y)
         g, c = prior.gradient(x), prior.curvature(x)
         x = _root(x, e, model.sensitivity, beta, g, c, inside, tiny)
         yield x

@@ -32,6 +32,7 @@ class _OneStepLate(WithBeta, OrderedSubsets):
                 x, clamped = one_step_late(
                     x, ratio, part.sensitivity, strength, slope, tiny, over=ratio
                 )
+                del slope  # the next one takes its memory, which is still in the cache
                 held, updates = held + clamped, updates + pixels
             yield Step(x, {"clamped": held / updates})
 

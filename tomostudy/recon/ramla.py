@@ -39,7 +39,7 @@ class RAMLA(OrderedSubsets):
         for n in itertools.count():
             rate = self.relaxation / (1 + self.decay * n)
             for data, part in parts:
-                ratio = part.back(formulas.divide(data, part.expected(x)))
+                ratio = part.back_ratio(x, data)
                 x = _relaxed(x, ratio, part.sensitivity, peak, rate, tiny)
             yield x
 

@@ -74,7 +74,7 @@ def ascend(
         alpha, lifted = each(_STEP * caution / (1 + _DECAY * epoch)), x + epsilon
         for k in order.permutation(subsets):
             data, part = parts[k]
-            ratio = part.back(formulas.divide(data, part.expected(x)))
+            ratio = part.back_ratio(x, data)
             scale = _preconditioner(
                 lifted, model.sensitivity, _SAFETY * beta, _stiffness(prior, x), alpha
             )

@@ -70,7 +70,7 @@ _AT_POINTS = ("resolution_mm", "resolution_z_mm", "bias_gradient", "point_sd", "
 def head(name: str, region: str | None = None) -> str:
     """A parameter, or a metric and its region, in words. One of the user's own keeps its name."""
     words = _NAMES.get(name, (name, ""))[0]
-    if region is None:
+    if region is None or (name, region) == ("lung_residual", "lung"):
         return words
     if name in _AT_POINTS and region.startswith("point "):
         return f"{words} at ({', '.join(region.split()[1:])})"

@@ -179,7 +179,7 @@ class Model:
             y: Counts shaped `sinogram_shape`, one for each image.
         """
         if not self._is_one_block(x, y):
-            expected = self.expected(x)
+            y, expected = self.data_space.checked(y, "y"), self.expected(x)
             return self.back(formulas.divide(y, expected, over=expected))
         self._tally.projections += 2 * self.data_space.size / self.projector.range.size
         return self.chain.back_ratio(blocks.pack(x), y, self.background)

@@ -40,7 +40,14 @@ def nema(results: Results) -> list[Item]:
     )
     items = by_region(results, "nema-contrast", caption, "nema_contrast") if keys else []
     caption += " and background regions of their own size, and the residual in the lung insert."
-    return items + tables.by_setting(results, "nema", caption, keys)
+    items += tables.by_setting(results, "nema", caption, keys)
+    perfect = [
+        (scene.labels, {names.column(key): found.get(key) for key in keys})
+        for scene in results.scenes
+        if keys and (found := scene.nema_of_truth)
+    ]
+    caption = "The same for the truth itself, which is what a perfect image scores on these pixels."
+    return items + tables.table(results, "nema-truth", caption, perfect)
 
 
 def variability(results: Results) -> list[Item]:

@@ -42,8 +42,12 @@ def row(setting: Setting, cells: dict[str, Any]) -> Row:
 
 
 def figures(setting: Setting, keys: Sequence[Key]) -> dict[str, Any]:
+    """With the replicates behind them, unless all are free of noise."""
     found = setting.estimates if setting.n else {}
-    return {names.column(key): found.get(key) for key in keys} | {"n": setting.n}
+    own = [found[key] for key in keys if key in found]
+    noise_free = own and not any(estimate.n for estimate in own)
+    cells = {names.column(key): found.get(key) for key in keys}
+    return cells if noise_free else cells | {"n": setting.n}
 
 
 def by_setting(results: Results, name: str, caption: str, keys: Sequence[Key]) -> list[Item]:

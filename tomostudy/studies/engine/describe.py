@@ -148,10 +148,13 @@ def _citations(spec: Spec) -> list[str]:
 def pictures(subject: Subject, support: Array) -> dict[str, Array]:
     """The truth and its regions. For a random phantom, those of replicate 0."""
     drawing = subject.drawing
+    header: dict[str, Any] = {"regions": list(drawing.regions), "contrasts": drawing.contrasts}
+    if drawing.nominal and subject.has_truth:
+        header["nema"] = subject.nema_figures()
     found = {
         "truth": subject.truth,
         "support": support,
         "masks": np.array(list(drawing.regions.values()), bool).reshape(-1, *subject.grid.shape),
-        "header": encoded({"regions": list(drawing.regions), "contrasts": drawing.contrasts}),
+        "header": encoded(header),
     }
     return found | ({} if drawing.attenuation is None else {"attenuation": drawing.attenuation})

@@ -72,6 +72,12 @@ class Scene:
         """The reference region of each target region."""
         return decoded(self._read()["header"])["contrasts"]
 
+    @property
+    def nema_of_truth(self) -> dict[tuple[str, str], float]:
+        """By region and metric, the NEMA figures that a perfect image has on these pixels."""
+        stored = decoded(self._read()["header"]).get("nema", ())
+        return {(region, metric): value for region, metric, value in stored}
+
     def diameter_mm(self, region: str) -> float:
         """As a spot or its name states it, or else that of a disc or sphere of its size.
 

@@ -1,8 +1,10 @@
 """A study's methods in the words of a paper."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from tomostudy.recon.choosing import RULES
+from tomostudy.recon.svrg import usual_subsets
 from tomostudy.studies.results.paragraph import acquisition
 from tomostudy.studies.results.paragraph.words import UNSAID, listed
 from tomostudy.studies.results.setting import Setting
@@ -44,6 +46,7 @@ def written(design: Manifest, settings: Sequence[Setting]) -> str:
         f"The methods were {listed(_methods(design.methods), separator='; ')}.",
         *_guides(design.methods),
         *_fbp(design.methods, setups),
+        *_svrg(design.methods, setups),
         *_rebinning(design.methods, setups),
         *_outside(design.methods),
         *_figures(design),
@@ -122,12 +125,21 @@ def _phantom(name: str, setup: StoredSetup) -> str:
     if setup.life_size < 0.995:
         facts.append(f"shrunk to {100 * setup.life_size:.0f} % of life size")
     if spots := setup.phantom.get("spots"):
-        sizes = listed(spot["diameter_mm"] for spot in spots)
-        what = "spherical spots" if setup.grid.is_volume else "spots"
-        facts.append(f"with {what} of {sizes} mm")
+        facts.append(_spots(spots, "spherical spot" if setup.grid.is_volume else "spot"))
     if setup.random:
         facts.append("drawn anew for each replicate")
     return f"{name} ({'; '.join(facts)})"
+
+
+def _spots(spots: Sequence[Mapping[str, Any]], noun: str) -> str:
+    sizes = listed(spot["diameter_mm"] for spot in spots)
+    levels = [
+        f"{words} {listed(values)}"
+        for key, words in (("contrast", "spot/surround − 1 of"), ("activity", "an activity of"))
+        if (values := [spot[key] for spot in spots if spot.get(key) is not None])
+    ]
+    counted = f"a {noun}" if len(spots) == 1 else f"{len(spots)} {noun}s"
+    return f"with {counted} of {sizes} mm, at {' or '.join(levels)}"
 
 
 def _guide(method: StoredMethod) -> str:
@@ -160,6 +172,14 @@ def _fbp(methods: list[StoredMethod], setups: Sequence[StoredSetup]) -> Iterable
         cameras = [s for s in setups if s.scanner.kind == "spect"]
         if any(s.physics.attenuation and s.model.attenuation for s in cameras):
             yield "Where FBP corrected a camera's attenuation, it was to first order (Chang 1978)."
+
+
+def _svrg(methods: list[StoredMethod], setups: Sequence[StoredSetup]) -> Iterable[str]:
+    if any(
+        m.parameters.get("solver") == "svrg" and not m.parameters.get("subsets") for m in methods
+    ):
+        counts = listed(usual_subsets(setup.scanner.angles) for setup in setups)
+        yield f"Where none are stated, svrg took {counts} subsets."
 
 
 def _rebinning(methods: list[StoredMethod], setups: Sequence[StoredSetup]) -> Iterable[str]:
