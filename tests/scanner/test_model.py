@@ -177,3 +177,11 @@ def test_the_ratio_in_one_pass_has_the_bits_and_the_cost_of_its_three_steps(vari
     found = model.back_ratio(x, y)
     assert model.projections == 2
     np.testing.assert_array_equal(found, model.back(y / model.expected(x)))
+
+
+@pytest.mark.parametrize(
+    ("y", "said"), [(random(3, *SINOGRAM), "one member"), (1j * random(16, *SINOGRAM), "real")]
+)
+def test_the_ratio_refuses_counts_that_do_not_fit(y, said):
+    with pytest.raises(ts.InputError, match=said):
+        ts.Model(PROJECTOR).back_ratio(blocks.pack(random(16, *IMAGE)), y)

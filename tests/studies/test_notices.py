@@ -11,6 +11,11 @@ from tomostudy.phantoms import Drawing, FromFile
 
 MLEM = {"kind": "mlem", "iterations": 5}
 SVRG = {"kind": "map", "solver": "svrg", "beta": 1, "iterations": 2}
+UNLIKE = [
+    {"name": "a", "x_mm": -14, "y_mm": 10, "diameter_mm": 8, "contrast": 1},
+    {"name": "b", "y_mm": -18, "diameter_mm": 8, "activity": 3},
+    {"name": "c", "x_mm": 6, "y_mm": 18, "diameter_mm": 10, "contrast": 1},
+]
 OWN = {"scanner": {"angles": 4, "bins": 8, "matrix": np.tri(32, 256, 230)}, "methods": MLEM}
 COARSE = DISCS | {"pixel_mm": 6}
 NEMA = {"kind": "nema", "size": 64}
@@ -138,10 +143,20 @@ def broken(sinogram, model):
         ({"phantom": {"kind": "hoffman", "size": 17, "pixel_mm": 6}}, "50 % of life size", "anew"),
         (
             {"phantom": SPOTTED, "counts": 0.4},
-            "a spot of 10 mm, at spot/surround − 1 of",
+            "with a spot of 10 mm at",
             "For 0 expected",
         ),
-        ({"methods": SVRG, "scanner": {"angles": 12}}, "svrg took 3 subsets", "None"),
+        (
+            {"methods": SVRG, "scanner": {"angles": 12}},
+            "svrg took 3 subsets of the 12 angles",
+            "None",
+        ),
+        (
+            {"phantom": DISCS | {"spots": UNLIKE}},
+            "2 spots of 8 and 10 mm at 2 times the surrounding activity "
+            "and a spot of 8 mm at an activity of 3",
+            "3 spots",
+        ),
         ({"methods": SVRG | {"subsets": 2}}, "subsets 2", "svrg took"),
         ({"counts": {"between": [1e3, 1e4]}}, "uniformly random 1,000 to 10,000", "planned"),
         ({"scanner": {"angles": 4, "start_deg": 5}}, "from 5°", "matrix"),

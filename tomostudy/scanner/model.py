@@ -179,7 +179,12 @@ class Model:
             y: Counts shaped `sinogram_shape`, one for each image.
         """
         if not self._is_one_block(x, y):
+            if any(getattr(value, "requires_grad", False) for value in (x, y)):
+                raise InputError("back_ratio carries no gradient. Use expected and back.")
             y, expected = self.data_space.checked(y, "y"), self.expected(x)
+            lengths = {self.data_space.leading(values) for values in (y, expected)} - {(), (1,)}
+            if len(lengths) > 1:
+                raise InputError(f"y must have one member for each image, not the shape {y.shape}")
             return self.back(formulas.divide(y, expected, over=expected))
         self._tally.projections += 2 * self.data_space.size / self.projector.range.size
         return self.chain.back_ratio(blocks.pack(x), y, self.background)
@@ -384,6 +389,7 @@ class Model:
         lanes = x.shape[:1]
         return (
             (x.shape, y.shape) == (lanes + self.image_shape, lanes + self.sinogram_shape)
+            and x.dtype == y.dtype == np.float32
             and len(x) in blocks.WIDTHS
             and len(x) <= self.image_space.lanes
             and (self.factors["background"].depth or self._depth) in (0, len(x))

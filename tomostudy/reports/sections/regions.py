@@ -46,6 +46,8 @@ def nema(results: Results) -> list[Item]:
         for scene in results.scenes
         if keys and (found := scene.nema_of_truth)
     ]
+    if len(perfect) == len(results.scenes) and all(row[1] == perfect[0][1] for row in perfect):
+        perfect = [({}, perfect[0][1])]
     caption = "The same for the truth itself, which is what a perfect image scores on these pixels."
     return items + tables.table(results, "nema-truth", caption, perfect)
 

@@ -132,14 +132,18 @@ def _phantom(name: str, setup: StoredSetup) -> str:
 
 
 def _spots(spots: Sequence[Mapping[str, Any]], noun: str) -> str:
-    sizes = listed(spot["diameter_mm"] for spot in spots)
-    levels = [
-        f"{words} {listed(values)}"
-        for key, words in (("contrast", "spot/surround − 1 of"), ("activity", "an activity of"))
-        if (values := [spot[key] for spot in spots if spot.get(key) is not None])
-    ]
-    counted = f"a {noun}" if len(spots) == 1 else f"{len(spots)} {noun}s"
-    return f"with {counted} of {sizes} mm, at {' or '.join(levels)}"
+    sizes: dict[str, list[float]] = {}
+    for spot in spots:
+        if spot.get("contrast") is None:
+            level = f"an activity of {spot['activity']:g}"
+        else:
+            level = f"{1 + spot['contrast']:g} times the surrounding activity"
+        sizes.setdefault(level, []).append(spot["diameter_mm"])
+    groups = (
+        f"{f'{len(own)} {noun}s' if own[1:] else f'a {noun}'} of {listed(own)} mm at {level}"
+        for level, own in sizes.items()
+    )
+    return f"with {listed(groups)}"
 
 
 def _guide(method: StoredMethod) -> str:
@@ -178,8 +182,9 @@ def _svrg(methods: list[StoredMethod], setups: Sequence[StoredSetup]) -> Iterabl
     if any(
         m.parameters.get("solver") == "svrg" and not m.parameters.get("subsets") for m in methods
     ):
-        counts = listed(usual_subsets(setup.scanner.angles) for setup in setups)
-        yield f"Where none are stated, svrg took {counts} subsets."
+        angles = sorted({setup.scanner.angles for setup in setups})
+        counts = listed(f"{usual_subsets(n)} subsets of the {n} angles" for n in angles)
+        yield f"By default, svrg took {counts}."
 
 
 def _rebinning(methods: list[StoredMethod], setups: Sequence[StoredSetup]) -> Iterable[str]:
