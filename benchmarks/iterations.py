@@ -21,7 +21,7 @@ from tomostudy.lanes.kernels.vectors import load, multiply_add, splat, store
 WORKLOADS = {"W1": (128, 64, 50), "W2": (230, 200, 15)}
 """Pixels a side (and bins), angles, and the iterations to time."""
 
-GOALS = {"torch CSR, block": 4, "scipy CSR, one at a time": 15}
+GOALS = {"scipy CSR, one at a time": 15}
 
 DENSE_ROUNDS = 10_000_000
 LANES = 64 if has_wide_registers() else 16
@@ -78,6 +78,10 @@ def against_peers(name: str, model: ts.Model, y: Any, iterations: int) -> None:
         show(peer, 1e6 * time, "µs")
     for peer in list(each)[2:]:
         show(f"faster than {peer}", each[peer] / each["tomostudy"], "×", GOALS.get(peer, 0))
+    if torch := entrants.get("torch CSR, block"):  # the nearest peer, so drift matters most
+        pairs = range(31 if name == "W1" else 5)
+        laps = [seconds(torch) / seconds(entrants["tomostudy"]) for _ in pairs]
+        show("faster than torch, as the median of adjacent runs", statistics.median(laps), "×", 4)
     alone = each["scipy CSR, one at a time"] / each["tomostudy, one sinogram"]
     show("one sinogram alone, faster than scipy", alone, "×", 4)
     peak = 4 * LANES * DENSE_ROUNDS / times["dense"]
