@@ -39,7 +39,7 @@ def loop(out, counts, {names}):
             {ahead}
             value, condition = formula({here})
             store(out, p * lanes + lane, value)
-            store(counts, lane, load(counts, lane, 16) + np.where(condition, 1, splat(0, 16)))
+            add_to(counts, lane, np.where(condition, 1, splat(0, 16)))
 """,
     # Float32 holds only short partial sums.
     "summed": """

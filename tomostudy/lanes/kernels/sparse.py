@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tomostudy.core.arrays import Array
-from tomostudy.lanes.kernels.jit import has_wide_registers, inline, kernel
+from tomostudy.lanes.kernels.jit import has_wide_registers, inline, item, kernel
 from tomostudy.lanes.kernels.vectors import (
     add_to,
     gather,
@@ -87,7 +87,7 @@ def pick(values: Array, places: Array, out: Array) -> None:
 
 @inline
 def weight(weights: Array, entry: int, squared: bool) -> Any:
-    value = weights[np.uint64(entry)]
+    value = item(weights, entry)
     return value * value if squared else value
 
 
